@@ -1,0 +1,1 @@
+"""Perturbation on arrays of derivatives."""

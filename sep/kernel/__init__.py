@@ -1,0 +1,1 @@
+"""From a Model to machine code: trace, plan the LU, emit, cache."""

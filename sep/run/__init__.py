@@ -1,0 +1,1 @@
+"""Many paths: tasks, backends and the store."""

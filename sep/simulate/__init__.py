@@ -1,0 +1,1 @@
+"""One path: shocks, periods, scenarios, impulse responses, accuracy."""

@@ -1,0 +1,1 @@
+"""One period: quadrature, tree, risk correction, Newton, continuation."""
