@@ -1,15 +1,20 @@
 """A model, ready to solve: E f(y[t-1], y[t], y[t+1], u[t]) = 0."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.errors import Location
-from sep.model.expression import Expr, symbols
+from sep.errors import InputError, Location, SepWarning
+from sep.model.expression import Evaluator, Expr, symbols
+from sep.model.recipe import FORMAT, Source
+from sep.model.scenario import Scenario
+from sep.model.spelling import suggestion
 
 Array = NDArray[np.float64]
 
@@ -37,9 +42,11 @@ class Bound:
     variable: str | None
     """The variable that it limits, where that is plain from the equation."""
     location: Location
+    gaps: tuple[Expr, ...] = ()
+    """The gaps of the switches that it is made of."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Parameters are folded into the equations, and every bound is a `switch` in them."""
 
@@ -59,6 +66,30 @@ class Model:
     """Long names, for the names that have one."""
     distributions: Mapping[str, Any] = field(default_factory=dict)
     """The shocks that are not normal."""
+    exogenous: Mapping[str, float] = field(default_factory=dict)
+    """The steady-state level of each shock."""
+    deterministic: tuple[str, ...] = ()
+    """The shocks that were declared with `varexo_det`."""
+    meanings: Mapping[str, Expr] = field(default_factory=dict)
+    """What each hidden variable stands for, in earlier variables at any lead or lag."""
+    scenario: Scenario = field(default_factory=Scenario)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """`periods` and fields of `Method`, from the file's own commands."""
+    featured: tuple[str, ...] = ()
+    """The variables that the file plots or lists."""
+    notes: tuple[str, ...] = ()
+    """What was skipped in the file, and the like."""
+    cautions: tuple[str, ...] = ()
+    """The warnings that loading it gave."""
+    dropped: tuple[str, ...] = ()
+    """The bounds that `without_bounds` took away."""
+    source: Source | None = None
+    interpreter: Callable[[str], Expr] | None = None
+
+    def __repr__(self) -> str:
+        bounds = [bound.name for bound in self.bounds]
+        sizes = f"{len(self.variables)} variables, {len(self.shocks)} shocks"
+        return f"<Model {self.name}: {sizes}, bounds {bounds}>"
 
     @property
     def unknowns(self) -> tuple[str, ...]:
@@ -82,6 +113,107 @@ class Model:
     def live_shocks(self) -> NDArray[np.int64]:
         """Positions in `shocks` of those with a non-zero variance."""
         return np.flatnonzero(np.diag(self.covariance) > 0)
+
+    @cached_property
+    def announced(self) -> Array:
+        """The paths of the `varexo_det`, as deviations: a row a period, a column a shock."""
+        known = [
+            s for s in self.scenario.shocks if s.name in self.deterministic and s.learnt_in == 1
+        ]
+        paths = np.zeros((max((s.period for s in known), default=0), len(self.shocks)))
+        for shock in known:
+            level = self.exogenous[shock.name]
+            paths[shock.period - 1, self.shocks.index(shock.name)] = shock.applied_to(level) - level
+        return paths
+
+    def state(
+        self, history: Mapping[tuple[str, int], float], rest: Mapping[str, float] | None = None
+    ) -> Array:
+        """The values of `unknowns` in period 0, hidden ones included.
+
+        `history` gives levels of declared variables and shocks by (name, period), for periods 0,
+        -1 and so on. What it omits has its level in `rest`, or else its steady-state level.
+        """
+        levels = dict(zip(self.variables, self.steady_state.tolist(), strict=False))
+        levels |= {**self.exogenous, **(rest or {})}
+
+        def value_of(x: Expr) -> float:
+            level = history.get((x.name, x.shift), levels[x.name])
+            return level - self.exogenous.get(x.name, 0.0)
+
+        for name, meaning in self.meanings.items():
+            levels[name] = float(Evaluator([meaning])(value_of)[0])
+        return np.array([history.get((name, 0), levels[name]) for name in self.unknowns], float)
+
+    def without_bounds(self, names: Iterable[str] | None = None) -> "Model":
+        """The model with those bounds, or all, replaced by their steady-state branch."""
+        from sep.model.bounds import drop
+
+        return drop(self, names)
+
+    def smooth_residuals(self) -> list[Expr]:
+        """The residuals with every switch replaced by its steady-state branch."""
+        from sep.model.bounds import steady_branches, tie_message
+
+        residuals, tied = steady_branches(self, self.residuals)
+        if tied:
+            message = f"{tie_message(self, tied)}, and the derivatives are those of one side"
+            warnings.warn(message, SepWarning, stacklevel=2)
+        return residuals
+
+    def with_parameters(self, values: Mapping[str, float]) -> "Model":
+        """The model with other parameter values, and all that depends on them computed again."""
+        from sep.model.load import load
+
+        return load(self, parameters=values)
+
+    def with_exogenous(
+        self, levels: Mapping[str, float], guess: Mapping[str, float] | None = None
+    ) -> "Model":
+        """The model around the steady state at other permanent levels of exogenous variables."""
+        from sep.model.load import checked_numbers, remade, source_of
+
+        for name in levels.keys() - set(self.shocks):
+            raise InputError(f"'{name}' is not exogenous{suggestion(name, self.shocks)}")
+        source = source_of(self)
+        start = dict(zip(self.variables, self.steady_state.tolist(), strict=False))
+        start |= {name: value for name, value in (guess or {}).items() if name in start}
+        exogenous = {**source.exogenous, **checked_numbers(levels, "the level of")}
+        return remade(self, replace(source, exogenous=exogenous, guess=start))
+
+    def with_distributions(self, distributions: Mapping[str, Any]) -> "Model":
+        """The model with other distributions for those shocks."""
+        from sep.model.distributions import declare
+
+        declared = declare(self.shocks, self.covariance, {**self.distributions, **distributions})
+        return replace(self, distributions=declared.distributions, covariance=declared.covariance)
+
+    def expression(self, text: str) -> Expr:
+        """Text in the syntax of the model block, which may use its `#` locals, as an Expr."""
+        if self.interpreter is None:
+            raise InputError(f"{self.name} was not read from a file, so it has no expressions")
+        return self.interpreter(text)
+
+    def recipe(self) -> dict[str, Any]:
+        """Plain JSON from which `sep.model.load.from_recipe` makes this model again."""
+        from sep.model.load import source_of
+
+        source = source_of(self)
+        outcome = source.steady_outcome
+        return {
+            "format": FORMAT,
+            "main": source.main,
+            "files": dict(source.texts),
+            "defines": dict(source.defines),
+            "parameters": {
+                k: v if math.isfinite(v) else str(v) for k, v in source.overrides.items()
+            },
+            "exogenous": dict(source.exogenous),
+            "steady_state": dict(source.guess),
+            "steady_state_function": None if outcome is None else dict(outcome),
+            "dropped_bounds": list(self.dropped),
+            "distributions": {name: str(law) for name, law in self.distributions.items()},
+        }
 
     def _appearing(self, shift: int) -> NDArray[np.int64]:
         names = {node.name for node in symbols(self.residuals) if node.shift == shift}

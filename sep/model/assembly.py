@@ -1,0 +1,165 @@
+"""Putting a Model together from a file that has been read."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import PurePath
+
+import numpy as np
+
+from sep.errors import Location, ModelError
+from sep.model import bounds, steady
+from sep.model.equations import System
+from sep.model.expression import Expr, constant, symbol, symbols
+from sep.model.model import Model
+from sep.model.modfile import EXOGENOUS, Block, ModFile, Parsed
+from sep.model.scenario import Scenario, Values
+from sep.model.shocks import covariance_matrix
+from sep.model.spelling import listed
+from sep.model.steady import SteadyState
+from sep.model.syntax import parse
+from sep.model.text import span_at
+from sep.model.timing import steady_name
+
+
+def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
+    variables, shocks = file.names("var"), file.names(*EXOGENOUS)
+    roots = [equation.residual for equation in system.equations]
+    roots += [*(c.gap for c in system.constraints), *system.hidden.values()]
+    become = dict(zip(roots, folded(file, found, roots), strict=True))
+    meanings = {name: become[meaning] for name, meaning in system.hidden.items()}
+    scenario = _scenario(file, system, found)
+    defaults = {"periods": scenario.periods} if scenario.periods else {}
+    model = Model(
+        name=PurePath(file.name).stem,
+        variables=tuple(variables),
+        hidden=tuple(meanings),
+        shocks=tuple(shocks),
+        equations=tuple(replace(eq, residual=become[eq.residual]) for eq in system.equations),
+        steady_state=np.zeros(len(variables) + len(meanings)),
+        covariance=covariance_matrix(file),
+        parameters={
+            name: value
+            for name in file.names("parameters")
+            if isinstance(value := found.parameters.get(name), float)
+        },
+        labels={
+            n: s.attributes["long_name"]
+            for n, s in file.symbols.items()
+            if s.attributes.get("long_name")
+        },
+        exogenous={name: found.levels[name] for name in shocks},
+        deterministic=tuple(file.names("varexo_det")),
+        meanings=meanings,
+        scenario=scenario,
+        defaults=defaults | file.defaults,
+        featured=_featured(file),
+        interpreter=partial(_interpret, file, system, found),
+    )
+    model = replace(model, steady_state=model.state({}, found.levels))
+    _check_dynamic_equations(model)
+    _check_balanced_growth(file, system, found)
+    stated = [replace(c, gap=become[c.gap]) for c in system.constraints]
+    return replace(model, bounds=bounds.find(model, stated), notes=_notes(file))
+
+
+def folded(file: ModFile, found: SteadyState, roots: list[Expr]) -> list[Expr]:
+    """With parameters and steady states as numbers, and shocks as deviations."""
+    values = steady.parameter_values(file, found.parameters, roots)
+    values |= {symbol(steady_name(name)): constant(x) for name, x in found.levels.items()}
+    values |= {
+        x: x + found.levels[x.name] for x in symbols(roots) if file.kind(x.name) in EXOGENOUS
+    }
+    return steady.fold(roots, values)
+
+
+def _interpret(file: ModFile, system: System, found: SteadyState, text: str) -> Expr:
+    span = span_at(text, Location(repr(text)))
+    value = system.scope.detrended(system.scope.build(Parsed(parse(span), span)))
+    for x in symbols([value]):
+        known = x.name in file.symbols or x.name in system.scope.timeless
+        if not known or abs(x.shift) > (file.kind(x.name) == "var"):
+            raise span.error(f"{x!r} cannot be used: variables may be a period away, shocks none")
+    return folded(file, found, [value])[0]
+
+
+def _check_dynamic_equations(model: Model) -> None:
+    """They can fail where the static ones hold if some are tagged [static] and [dynamic]."""
+    levels = dict(zip(model.unknowns, model.steady_state.tolist(), strict=True))
+    point = {x: levels.get(x.name, 0.0) for x in symbols(model.residuals)}
+    missed = steady.misses(model.equations, model.residuals, point, 1e-7, steady.ROUGH)
+    if missed:
+        message = f"the steady state leaves a residual of {steady.described(missed)}"
+        raise ModelError(message, missed[0][0].location)
+
+
+def _check_balanced_growth(file: ModFile, system: System, found: SteadyState) -> None:
+    residuals = [equation.residual for equation in system.rescaled]
+    residuals = steady.fold(residuals, steady.parameter_values(file, found.parameters, residuals))
+    point = {symbol(name): level for name, level in found.levels.items()}
+    for equation, _ in steady.misses(system.rescaled, residuals, point, 1e-6, 10 * steady.ROUGH):
+        message = f"the trends do not cancel in {equation}; check the deflators of its variables"
+        raise ModelError(message, equation.location)
+
+
+def _scenario(file: ModFile, system: System, found: SteadyState) -> Scenario:
+    def values(block: Block | None, earlier: Mapping[str, float]) -> Values | None:
+        if block is None:
+            return None
+        then = block.steady_with
+        if then is None or not file.foresight_periods or not _differ(then, file, found):
+            return Values(dict(block.levels), then is not None)
+        # A transition between two calibrations: `steady` saw the parameters of its time.
+        try:
+            return Values(
+                steady.solve(file, system, then, {**earlier, **block.levels}).levels, False
+            )
+        except ModelError as error:
+            file.cannot_follow(error)
+            return None
+
+    initval = values(file.initval, {})
+    endval = values(file.endval, initval.levels if initval else {})
+    shocks = sorted(file.known_shocks.values(), key=lambda s: (s.learnt_in, s.period))
+    shocks = [shock for shock in shocks if file.kind(shock.name) in EXOGENOUS]
+    periods = file.foresight_periods
+    return Scenario(initval, endval, file.histval, tuple(shocks), periods, tuple(file.unread))
+
+
+def _differ(then: Mapping[str, object], file: ModFile, found: SteadyState) -> bool:
+    return any(file.parameters.get(k) != v for k, v in then.items() if k not in found.given)
+
+
+def _featured(file: ModFile) -> tuple[str, ...]:
+    ranks = {}
+    for name in file.names("var"):
+        with contextlib.suppress(KeyError, ValueError):
+            ranks[name] = float(file.symbols[name].attributes["plot"])
+    lists = [sorted(ranks, key=ranks.__getitem__)]
+    lists += [file.shown.get(command, []) for command in ("rplot", "stoch_simul", "varobs")]
+    return tuple(dict.fromkeys(next(filter(None, lists), [])))
+
+
+def _notes(file: ModFile) -> tuple[str, ...]:
+    skipped = [f"{what} ({lines(places, file.name, 3)})" for what, places in file.skipped.items()]
+    return (*([f"Not run: {listed(skipped, 12)}."] if skipped else []), *file.notes)
+
+
+def lines(places: list[Location], main: str, most: int) -> str:
+    """Such as "lines 3, 8-11 and 2 more"; other files than the main one are named."""
+    runs: list[list[Location]] = []
+    for place in places:
+        last = runs[-1][-1] if runs else None
+        if last and last.file == place.file and 0 <= (place.line or 0) - (last.line or 0) <= 1:
+            runs[-1].append(place)
+        else:
+            runs.append([place])
+    words = [
+        f"{run[0].line}"
+        + (f"-{run[-1].line}" if run[-1].line != run[0].line else "")
+        + (f" of {run[0].file}" if run[0].file != main else "")
+        for run in runs
+    ]
+    words = list(dict.fromkeys(words))
+    return f"line{'s' if len(words) > 1 or '-' in words[0] else ''} {listed(words, most)}"

@@ -1,0 +1,197 @@
+"""MATLAB statements between the blocks. None is run; scalar arithmetic and `if` are followed."""
+
+import difflib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sep.errors import ModelError
+from sep.model import keywords
+from sep.model.modfile import ModFile
+from sep.model.scalars import NumberScope, assignment
+from sep.model.syntax import parse
+from sep.model.text import Span
+
+_WORD = re.compile(r"\s*([A-Za-z_]\w*)")
+_OPENERS = ("for", "parfor", "while", "switch", "try", "function", "unwind_protect")
+_CLOSERS = re.compile(r"end(if|for|while|switch|function|_try_catch|_unwind_protect)?")
+_SET_PARAMETER = re.compile(r"""\s*set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)\s*$""", re.S)
+_TARGET = re.compile(r"([^=]*[^=<>~!])=(?!=)")
+_MODEL_FIELDS = re.compile(r"\bM_\.(params|Sigma_e|Correlation_matrix)\b|^\s*M_\s*$")
+_SCENARIO_FIELDS = re.compile(
+    r"\boo_\.(exo_simul|exo_det_simul|exo_steady_state)\b|\bM_\.(det_shocks|endo_histval)\b"
+)
+_OPAQUE = ("eval", "evalin", "assignin", "feval", "load", "run", "source", "set_param_value")
+_HARMLESS = frozenset(
+    """figure clc clf close clear clearvars hold grid box axis legend tic toc drawnow pause format
+    warning diary more beep shg skipline break continue return otherwise who whos""".split()
+)
+_STRUCTURAL = sorted(keywords.DECLARATIONS | keywords.READ_BLOCKS | {"extended_path"})
+_PATH_OPTIONS = {
+    "options_.ep.stochastic.order": "order",
+    "options_.ep.stochastic.hybrid_order": "hybrid",
+    "options_.ep.stochastic.nodes": "nodes",
+    "options_.ep.stochastic.quadrature.nodes": "nodes",
+    "options_.ep.periods": "horizon",
+}
+
+
+@dataclass
+class _Branch:
+    runs: bool | None
+    """None where only MATLAB could tell."""
+    taken: bool | None = None
+    """Whether this branch of an `if`, or an earlier one, runs."""
+
+
+class Matlab:
+    def __init__(self, file: ModFile, assign: Callable[[str, float, Span], None]) -> None:
+        """`assign` gives a parameter its value."""
+        self._file, self._assign = file, assign
+        self._scope = NumberScope(file, file.workspace.get)
+        self._branches: list[_Branch] = []
+        self._outer: list[bool | None] = []
+
+    @property
+    def runs(self) -> bool | None:
+        """Whether the statement that comes next would run; None if that is not known."""
+        if not self._branches:
+            return True
+        states = (self._outer[-1], self._branches[-1].runs)
+        return False if False in states else None if None in states else True
+
+    def read(self, span: Span) -> None:
+        match = _WORD.match(span.text)
+        word, rest = (match[1], span.part(match.end())) if match else ("", span)
+        if self._follow_control(word, rest) or self.runs is False:
+            return
+        sides, setting = assignment(span), _SET_PARAMETER.match(span.text)
+        if sides and self._define(*sides, span):
+            return
+        if setting and self.runs:
+            value = self._value(span.part(*setting.span(2)))
+            name = self._file.require(setting[1], ("parameters",), span, setting.start(1))
+            if isinstance(value, float):
+                self._assign(name, value, span)
+                return
+        if not sides:
+            self._refuse_misspelling(word, rest, span)
+            self._inspect(word, rest, span)
+        self._file.skip("MATLAB code", span.location)
+
+    def _follow_control(self, word: str, rest: Span) -> bool:
+        if word in ("if", *_OPENERS):
+            self._outer.append(self.runs)
+            runs = self._condition(rest) if word == "if" else True if word == "try" else None
+            self._branches.append(_Branch(runs, runs))
+            if runs is None:
+                self._file.skip("MATLAB code", rest.location)
+        elif self._branches and word in ("elseif", "else", "catch"):
+            branch = self._branches[-1]
+            holds = self._condition(rest) if word == "elseif" else True
+            if branch.taken or holds is False:
+                branch.runs = False
+            else:
+                branch.runs = holds if branch.taken is False else None
+                branch.taken = holds
+            if word == "else" and rest.text.strip():
+                self.read(rest) if len(self._branches) < 100 else None
+        elif self._branches and _CLOSERS.fullmatch(word):
+            del self._branches[-1], self._outer[-1]
+        else:
+            return False
+        return True
+
+    def _condition(self, span: Span) -> bool | None:
+        value = self._value(span)
+        return bool(value) if isinstance(value, float) else None
+
+    def _value(self, span: Span) -> float | ModelError:
+        try:
+            return self._scope.attempt(span)
+        except ModelError as error:
+            return error
+
+    def _define(self, name: str, right: Span, span: Span) -> bool:
+        """Carry out `name = right`; False if that takes MATLAB."""
+        file = self._file
+        if file.kind(name) == "parameters":
+            file.caution(
+                f"as in Dynare, MATLAB's assignment to '{name}' leaves the parameter as it is; "
+                "start a line with the assignment to change it",
+                span.location,
+            )
+        file.helpers.setdefault(name, span.location)
+        vector = self._vector(right) if self.runs else None
+        value = self._value(right) if self.runs else None
+        self.forget(name, span)
+        if name in file.overrides:
+            file.workspace[name] = file.overrides[name]
+        elif vector:
+            file.vectors[name] = vector
+        elif value is not None:
+            file.workspace[name] = value
+        return bool(vector) or isinstance(value, float)
+
+    def _vector(self, span: Span) -> list[float] | None:
+        match = re.fullmatch(r"\s*\[([-+.,;\deE\s]*)\]'?\s*", span.text)
+        if match is None or re.search(r"[-+]\s|[\d.][-+]", match[1]):
+            return None
+        if ";" in match[1] and any(
+            len(row.replace(",", " ").split()) > 1 for row in match[1].split(";")
+        ):
+            return None
+        numbers = Span(match[1].replace(";", ","), span.start + match.start(1), span.source)
+        try:
+            return [self._scope.value(node, numbers) for node in parse(numbers, "values").args]
+        except ModelError:
+            return None
+
+    def forget(self, name: str, span: Span) -> None:
+        """From here on only MATLAB knows the value of `name`."""
+        self._file.vectors.pop(name, None)
+        if name not in self._file.overrides:
+            self._file.workspace[name] = span.error(
+                f"'{name}' is computed by MATLAB code, which is not run; write its value instead"
+            )
+
+    def _refuse_misspelling(self, word: str, rest: Span, span: Span) -> None:
+        """A misspelt keyword would otherwise pass for MATLAB, and its block be misread."""
+        if word.lower() in ("stderr", "values") and re.match(r"\s+[-\w.(]", rest.text):
+            raise span.error(f"'{word}' belongs inside a shocks block")
+        if self._file.kind(word) == "parameters" and re.match(r"\s+[\w.]", rest.text):
+            raise span.error(f"an '=' is missing after '{word}'")
+        if word in self._file.workspace or self._branches:
+            return
+        if re.fullmatch(r"\s*(\([\w\s,=]*\)\s*)?|\s+[A-Za-z_][^=(]*(\(.*)?", rest.text, re.S):
+            for near in difflib.get_close_matches(word.lower()[:50], _STRUCTURAL, 1, 0.8):
+                raise span.error(f"unknown statement '{word}'; did you mean '{near}'?")
+
+    def _inspect(self, word: str, rest: Span, span: Span) -> None:
+        """Warn of code that could change the model, and forget the helpers that it assigns."""
+        match = _TARGET.match(span.text)
+        target = match[1].strip() if match else ""
+        if target.count("(") != target.count(")"):
+            target = ""
+        for name in re.findall(r"[A-Za-z_]\w*", target) if target[:1] == "[" else [word]:
+            if target and name not in ("M_", "oo_", "options_"):
+                self.forget(name, span)
+        is_script = word and not rest.text.strip() and word not in _HARMLESS
+        if match and target.startswith("options_.ep."):
+            self._path_option(target, span.part(match.end()), span)
+        elif _SCENARIO_FIELDS.search(target):
+            self._file.cannot_follow(span.error("skipped MATLAB code changes the shocks' paths"))
+        elif (
+            word in _OPAQUE
+            or _MODEL_FIELDS.search(target)
+            or (is_script and word not in self._file.workspace and not _CLOSERS.fullmatch(word))
+        ):
+            message = "skipped MATLAB code could change the model or a parameter"
+            self._file.caution(message, span.location)
+
+    def _path_option(self, target: str, right: Span, span: Span) -> None:
+        value = self._value(right) if self.runs else None
+        if target in _PATH_OPTIONS and isinstance(value, float) and value.is_integer():
+            self._file.defaults[_PATH_OPTIONS[target]] = int(value)
+        elif target != "options_.ep.verbosity":
+            self._file.caution(f"{target[:60]} is skipped; use sep's own options", span.location)

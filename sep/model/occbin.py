@@ -1,0 +1,110 @@
+"""OccBin's constraints, as switches between the `bind` and the `relax` form of an equation."""
+
+import re
+from dataclasses import dataclass
+
+from sep.errors import Location, ModelError
+from sep.model.complementarity import Constraint
+from sep.model.expression import Expr, switch, symbols
+from sep.model.model import Equation
+from sep.model.model_scope import ModelScope
+from sep.model.modfile import ModFile, Parsed
+from sep.model.spelling import suggestion
+from sep.model.syntax import parse
+from sep.model.text import Span
+from sep.model.timing import has_lead
+
+_WORDS = ("name", "bind", "relax", "error_bind", "error_relax")
+_MOST_CONSTRAINTS = 8
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """A constraint starts to bind where `bind > 0`, and stops where `relax > 0`."""
+
+    name: str
+    bind: Expr
+    relax: Expr | None
+    variable: str | None
+    location: Location
+
+    @property
+    def constraint(self) -> Constraint:
+        gap = self.bind if self.relax is None else self.bind - self.relax
+        return Constraint(self.name, gap, self.variable, self.location)
+
+
+@dataclass(frozen=True)
+class Form:
+    """One form of an equation, and whether each constraint that it names binds in it."""
+
+    equation: Equation
+    binding: dict[str, bool]
+
+
+def read_constraints(file: ModFile, scope: ModelScope) -> dict[str, Regimes]:
+    entries: dict[str, dict[str, Span]] = {}
+    current: dict[str, Span] | None = None
+    for line in file.constraints:
+        match = re.match(r"\s*(\w*)\s*('[^']*'\s*$)?", line.text)
+        assert match
+        word = match[1].lower()
+        if word not in _WORDS:
+            raise line.error(f"expected name, bind or relax{suggestion(word, _WORDS)}")
+        if word == "name" and match[2]:
+            current = entries[match[2].strip()[1:-1]] = {}
+        elif current is None or word == "name":
+            raise line.error("expected name 'NAME';")
+        current[word] = line if word == "name" else line.part(match.end(1))
+    return {name: _regimes(file, scope, name, parts) for name, parts in entries.items()}
+
+
+def _regimes(file: ModFile, scope: ModelScope, name: str, parts: dict[str, Span]) -> Regimes:
+    if "bind" not in parts:
+        raise parts["name"].error(f"the constraint '{name}' has no bind condition")
+    bind = _excess(scope, parts["bind"])
+    relax = _excess(scope, parts["relax"]) if "relax" in parts else None
+    variables = [x.name for x in symbols([bind]) if file.kind(x.name) == "var"]
+    variable = variables[0] if len(variables) == 1 else None
+    return Regimes(name, bind, relax, variable, parts["name"].location)
+
+
+def _excess(scope: ModelScope, span: Span) -> Expr:
+    """Positive where the inequality holds."""
+    node = parse(span)
+    if node.kind != "chain" or len(node.args) != 3 or node.args[1][0] not in "<>":
+        raise span.error("expected one inequality")
+    left, right = (scope.build(Parsed(side, span)) for side in node.args[::2])
+    excess = scope.detrended(left - right if node.args[1][0] == ">" else right - left)
+    if has_lead(excess):
+        raise span.error("a condition cannot hold a lead; give the expectation a variable")
+    return excess
+
+
+def combine(forms: list[Form], regimes: dict[str, Regimes]) -> Expr:
+    """One residual for all the forms of an equation.
+
+    The conditions are known in the period, so a switch on them commutes with the expectation.
+    """
+    first = forms[0].equation
+    names = list({name: None for form in forms for name in form.binding})
+    for name in names:
+        if name not in regimes:
+            message = f"'{name}' is not in occbin_constraints{suggestion(name, regimes)}"
+            raise ModelError(message, first.location)
+    if len(names) > _MOST_CONSTRAINTS:
+        raise ModelError(f"an equation has over {_MOST_CONSTRAINTS} constraints", first.location)
+
+    def choose(chosen: dict[str, bool]) -> Expr:
+        if len(chosen) < len(names):
+            name = names[len(chosen)]
+            gap = regimes[name].constraint.gap
+            return switch(gap, choose(chosen | {name: True}), choose(chosen | {name: False}))
+        fitting = [form for form in forms if form.binding.items() <= chosen.items()]
+        if len(fitting) != 1:
+            case = ", ".join(f"{'bind' if on else 'relax'}='{name}'" for name, on in chosen.items())
+            message = f"'{first.name}' needs one equation for {case}, and has {len(fitting)}"
+            raise ModelError(message, first.location)
+        return fitting[0].equation.residual
+
+    return choose({})

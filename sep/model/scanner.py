@@ -1,0 +1,151 @@
+"""Splitting expanded text into statements, as Dynare does.
+
+A statement that starts with a keyword or a declared name runs to its semicolon. Anything else is
+MATLAB, and runs to the end of its line.
+"""
+
+import re
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+
+from sep.model import keywords
+from sep.model.text import Span, Text
+
+_COMMENT = r"^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}[ \t]*$|//.*|%.*|/\*(?s:.*?)(?:\*/|\Z)"
+_BLANK = re.compile(rf"{_COMMENT}|\n|[^\S\n]+|;", re.MULTILINE)
+_IN_STATEMENT = re.compile(rf"""(?P<comment>{_COMMENT})|'[^']*'|"[^"\n]*"|\$[^$]*\$|;""", re.M)
+_IN_MATLAB = re.compile(
+    rf"""(?P<comment>{_COMMENT}|\.\.\..*\n)|(?<![\w)\]}}.'])'(?:[^'\n]|'')*+'|"[^"\n]*"|"""
+    r"[][(){};,\n]",
+    re.MULTILINE,
+)
+_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_ASSIGNS = re.compile(r"\s*=(?!=)")
+_END = re.compile(r"end\s*;", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Statement:
+    keyword: str
+    """In lower case; "=" for an assignment to a declared name, and "" for MATLAB."""
+    span: Span
+    body: tuple[Span, ...] = ()
+    """The statements inside a block."""
+
+    @property
+    def rest(self) -> Span:
+        """What follows the keyword."""
+        return self.span.part(len(self.keyword))
+
+
+class Scanner:
+    def __init__(self, source: Text, declared: Container[str]) -> None:
+        """`declared` may grow while the statements are read."""
+        self._source = source
+        self._text = str(source)
+        self._declared = declared
+        self._at = 0
+
+    def __iter__(self) -> Iterator[Statement]:
+        while self._skip_blanks():
+            match = _WORD.match(self._text, self._at)
+            word = match[0] if match else ""
+            keyword = word.lower()
+            assigns = _ASSIGNS.match(self._text, self._at + len(word))
+            if word in self._declared and assigns:
+                yield Statement("=", self._to_semicolon())
+            elif keyword == "verbatim":
+                yield from self._verbatim()
+            elif keyword in keywords.ALL and (not assigns or word == "Sigma_e"):
+                head = self._to_semicolon()
+                yield Statement(keyword, head, self._body(head, keyword))
+            else:
+                yield from self._matlab_line()
+
+    def _here(self) -> Span:
+        return Span("", self._at, self._source)
+
+    def _skip_blanks(self) -> bool:
+        while match := _BLANK.match(self._text, self._at):
+            if match[0].startswith("/*") and not match[0].endswith("*/"):
+                raise self._here().error("this comment has no '*/'")
+            self._at = match.end()
+        return self._at < len(self._text)
+
+    def _to_semicolon(self) -> Span:
+        start, pieces = self._here(), []
+        for match in _IN_STATEMENT.finditer(self._text, self._at):
+            pieces.append(self._text[self._at : match.start()])
+            self._at = match.end()
+            if match[0] == ";":
+                return Span("".join(pieces), start.start, self._source)
+            pieces.append(_blanked(match))
+        raise start.error("this statement has no ';' at its end")
+
+    def _body(self, head: Span, keyword: str) -> tuple[Span, ...]:
+        if keyword not in keywords.BLOCKS:
+            return ()
+        body = []
+        while self._skip_blanks():
+            span = self._to_semicolon()
+            words = span.text.lower().split()
+            if words == ["end"]:
+                return tuple(body)
+            if words[0] == "end":
+                raise span.error("a ';' is missing after this 'end'")
+            if words[-1] == "end":
+                raise span.error("a ';' is missing before 'end'", len(span.text.rstrip()) - 3)
+            if words[0] in keywords.READ_BLOCKS and len(words) == 1:
+                break
+            body.append(span)
+        raise head.error(f"the {keyword} block has no 'end;'")
+
+    def _verbatim(self) -> Iterator[Statement]:
+        head = self._to_semicolon()
+        while self._skip_blanks():
+            if end := _END.match(self._text, self._at):
+                self._at = end.end()
+                return
+            yield from self._matlab_line()
+        raise head.error("the verbatim block has no 'end;'")
+
+    def _matlab_line(self) -> Iterator[Statement]:
+        """The statements of a line, which ',' and ';' separate outside brackets."""
+        start, depth = self._at, 0
+        pieces: list[str] = []
+        for match in _IN_MATLAB.finditer(self._text, self._at):
+            pieces.append(self._text[self._at : match.start()])
+            self._at = match.end()
+            depth += (match[0] in ("(", "[", "{")) - (match[0] in (")", "]", "}"))
+            if match[0] == "\n" or (depth <= 0 and match[0] in (",", ";")):
+                if (text := "".join(pieces)).strip():
+                    yield Statement("", Span(text, start, self._source))
+                if match[0] == "\n":
+                    return
+                start, pieces = self._at, []
+            else:
+                pieces.append(_blanked(match))
+        self._at = len(self._text)
+
+
+def _blanked(match: re.Match[str]) -> str:
+    return " " * len(match[0]) if match["comment"] else match[0]
+
+
+def options(span: Span) -> dict[str, Span]:
+    """The options in parentheses at the start of a span, each with the text of its value."""
+    found: dict[str, Span] = {}
+    if not span.text.lstrip().startswith("("):
+        return found
+    depth = start = 0
+    for match in re.finditer(r"'[^']*'|[][(),]", span.text):
+        depth += (match[0] in "([") - (match[0] in ")]")
+        if depth == 0 or (depth == 1 and match[0] == ","):
+            name, equals, _ = span.text[start : match.start()].partition("=")
+            found[name.strip().lower()] = span.part(start + len(name + equals), match.start())
+        if depth == 0:
+            found.pop("", None)
+            return found
+        if depth == 1 and match[0] in "(,":
+            start = match.end()
+    raise span.error("a ')' is missing")
