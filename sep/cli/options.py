@@ -1,0 +1,286 @@
+"""The flags that commands share.
+
+A command takes a whole group by annotating one parameter with the group's class, and a single
+flag by annotating it with the alias. A flag that is not given stays None, so that the model
+file's own options can apply.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from sep.cli.terminal import tell
+from sep.errors import InputError
+
+if TYPE_CHECKING:
+    from sep.model.model import Model
+
+MODEL, METHOD, DRAWS, OUTPUT, WORKERS = "Model", "Method", "Periods and shocks", "Output", "Workers"
+
+
+def option(flag: str, metavar: str | None, text: str, panel: str, default: str = "") -> Any:
+    """A flag for a panel of the help. `default` says in words what happens without it."""
+    text = f"{text} Default: {default}." if default else text
+    return Option(
+        flag, metavar=metavar or " ", help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+Order = Annotated[
+    int | None,
+    option("--order", "K", "Periods ahead that are integrated; 0 ignores risk.", METHOD, "5"),
+]
+Hybrid = Annotated[
+    str | None, option("--hybrid", "0|2|3|4|fitted", "The risk correction.", METHOD, "2")
+]
+Horizon = Annotated[
+    int | None, option("--horizon", "H", "Periods in the auxiliary problem.", METHOD, "200")
+]
+Periods = Annotated[
+    int | None,
+    option("--periods", "N", "Periods to simulate.", DRAWS, "the rows of --shocks, else 1000"),
+]
+Shocks = Annotated[
+    str | None,
+    option("--shocks", "FILE", "CSV or xlsx: a column a shock, a row a period.", DRAWS, "drawn"),
+]
+Seed = Annotated[int | None, option("--seed", "S", "Seed of the draws.", DRAWS, "0")]
+Replications = Annotated[
+    int | None, option("--replications", "R", "Independent paths.", DRAWS, "1")
+]
+BurnIn = Annotated[
+    int | None, option("--burn-in", "N", "Periods to simulate first and discard.", DRAWS, "0")
+]
+Initial = Annotated[
+    str | None,
+    option(
+        "--initial",
+        "FILE|risky",
+        "Start from the state in a table, or from the risky steady state.",
+        DRAWS,
+        "the deterministic steady state",
+    ),
+]
+Out = Annotated[
+    str | None, option("--out", "FILE", "Save the result, as F.csv or as F.zarr.", OUTPUT)
+]
+Overwrite = Annotated[bool, option("--overwrite", None, "Replace what is at --out.", OUTPUT)]
+Variables = Annotated[
+    list[str] | None,
+    option("--variables", "A,B", "Variables to show; `all` for every one.", OUTPUT),
+]
+Plot = Annotated[
+    str | None, option("--plot", "FILE", "Save a picture, as .png, .pdf or .svg.", OUTPUT)
+]
+Run = Annotated[str, Argument(metavar="RUN", help="A store that --out F.zarr made.")]
+Quiet = Annotated[bool, option("--quiet", None, "Show no progress.", OUTPUT)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flags:
+    """A group of flags."""
+
+    def given(self) -> dict[str, Any]:
+        """The flags that were given, as keywords for the Python functions."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelFlags(Flags):
+    model: Annotated[
+        str,
+        Argument(metavar="MODEL", help="A .mod file, or the name of a bundled model."),
+    ]
+    parameters: Annotated[
+        list[str] | None, option("--set", "NAME=VALUE", "Set a parameter. Repeats.", MODEL)
+    ] = None
+    defines: Annotated[
+        list[str] | None, option("-D", "NAME=VALUE", "Set a macro variable. Repeats.", MODEL)
+    ] = None
+    distributions: Annotated[
+        list[str] | None,
+        option(
+            "--distribution",
+            "SHOCK=SPEC",
+            "A shock that is not normal, in its own units: points(PROBABILITY:VALUE, ...) or "
+            "mixture(PROBABILITY:MEAN:STDERR, ...). Repeats.",
+            MODEL,
+        ),
+    ] = None
+    steady_state: Annotated[
+        str | None,
+        option(
+            "--steady-state",
+            "FILE.py",
+            "Run this Python file, and use its function `steady_state`.",
+            MODEL,
+        ),
+    ] = None
+
+    def load(self, *, notes: bool = True) -> "Model":
+        """The model with these flags applied. Its `notes` go to standard error."""
+        from sep.cli.loading import load_model
+
+        model = load_model(self)
+        for note in model.notes if notes else ():
+            tell(f"note: {note}")
+        return model
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundFlags(Flags):
+    no_bounds: Annotated[bool, option("--no-bounds", None, "Drop every bound.", MODEL)] = False
+    drop_bound: Annotated[
+        list[str] | None, option("--drop-bound", "NAME", "Drop this bound. Repeats.", MODEL)
+    ] = None
+
+    def keyword(self) -> bool | list[str]:
+        """These flags as the `bounds` of the Python functions."""
+        return False if self.no_bounds else self.drop_bound or True
+
+    def apply(self, model: "Model") -> "Model":
+        """The model less the bounds that these flags drop."""
+        if self.drop_bound:
+            model = model.without_bounds(self.drop_bound)
+        return model.without_bounds() if self.no_bounds else model
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodFlags(Flags):
+    order: Order = None
+    hybrid: Hybrid = None
+    horizon: Horizon = None
+    quadrature: Annotated[
+        str | None,
+        option(
+            "--quadrature",
+            "RULE",
+            "gauss-hermite or unscented.",
+            METHOD,
+            "gauss-hermite for one shock, else unscented",
+        ),
+    ] = None
+    nodes: Annotated[
+        int | None, option("--nodes", "N", "Gauss-Hermite nodes a shock.", METHOD, "3")
+    ] = None
+    alpha: Annotated[
+        float | None,
+        option("--alpha", "A", "The unscented parameter.", METHOD, "max(3 - shocks, 1)"),
+    ] = None
+    tree: Annotated[
+        str | None, option("--tree", "sparse|full", "Which nodes fork.", METHOD, "sparse")
+    ] = None
+    solver: Annotated[
+        str | None,
+        option("--solver", "kernel|superlu", "superlu is the slow check.", METHOD, "kernel"),
+    ] = None
+    tolerance: Annotated[
+        float | None,
+        option("--tolerance", "E", "Error allowed, over 1 + |steady state|.", METHOD, "1e-9"),
+    ] = None
+    on_failure: Annotated[
+        str | None,
+        option(
+            "--on-failure",
+            "stop|shrink",
+            "Where a period has no solution: stop, or scale its shock down and count it.",
+            METHOD,
+            "stop",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrawFlags(Flags):
+    periods: Periods = None
+    shocks: Shocks = None
+    seed: Seed = None
+    replications: Replications = None
+    burn_in: BurnIn = None
+    initial: Initial = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackendFlags(Flags):
+    backend: Annotated[
+        str | None, option("--backend", "local|mpi|dask", "Where the work runs.", WORKERS, "local")
+    ] = None
+    workers: Annotated[
+        int | None, option("--workers", "N", "Worker processes.", WORKERS, "the cores available")
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        option(
+            "--scheduler",
+            "ADDRESS|FILE",
+            "A running Dask scheduler.",
+            WORKERS,
+            "a local Dask cluster",
+        ),
+    ] = None
+
+
+def spread(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` as typer needs it, with each group spread into its flags.
+
+    A parameter of the command itself replaces the group's flag of that name, which stays unset.
+    """
+    own = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    single = own.keys() - groups.keys()
+    members = {
+        name: [p for p in inspect.signature(group).parameters.values() if p.name not in single]
+        for name, group in groups.items()
+    }
+    flat = [
+        flag.replace(kind=flag.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for flag in members.get(name, [parameter])
+    ]
+
+    def call(**values: Any) -> None:
+        grouped = {
+            name: group(**{flag.name: values.pop(flag.name) for flag in members[name]})
+            for name, group in groups.items()
+        }
+        command(**grouped, **values)
+
+    call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    call.__annotations__ = {flag.name: flag.annotation for flag in flat}
+    call.__doc__ = command.__doc__
+    return call
+
+
+def listed(texts: list[str] | None) -> list[str] | None:
+    """The items of a flag that repeats and takes commas; None if it was not given."""
+    if not texts:
+        return None
+    return [item.strip() for text in texts for item in text.split(",") if item.strip()]
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """The NAME=VALUE pairs of a flag that repeats."""
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} two values, {pairs[name]} and {value}")
+    return pairs
+
+
+def number(flag: str, text: str) -> float:
+    """A finite number in the value of `flag`."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{flag} needs a number such as 0.99, not {text!r}")
+    return value

@@ -1,0 +1,64 @@
+"""Run a job with progress, then show what came of it, also if it stopped early."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sep.cli.options import listed
+from sep.cli.progress import progress
+from sep.cli.terminal import show, tell
+from sep.errors import SolveError
+from sep.report.destination import check_picture
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+    from sep.model.model import Model
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """What to show of a result."""
+
+    variables: list[str] | None
+    plot: str | None
+    quiet: bool
+
+    def run(self, job: Callable[..., "Dataset"], model: "Model", **options: Any) -> None:
+        """`job` is `sep.simulate` or one of its kind, and gets `options`."""
+        from sep.report.selection import named_variables
+
+        named_variables(model.variables, listed(self.variables))
+        if self.plot is not None:
+            check_picture(self.plot)
+        try:
+            with progress(model.name, quiet=self.quiet) as report:
+                result = job(model, progress=report, **options)
+        except SolveError as error:
+            if error.result is not None:
+                self._present_remains(error)
+            raise
+        if options.get("out"):
+            tell(f"Saved the result in {options['out']}")
+        self.present(result)
+
+    def present(self, result: "Dataset") -> bool:
+        """Print the tables and save the picture, if one is wanted. False if nothing is solved."""
+        from sep.report.summary import summarize
+
+        summary = summarize(result, variables=listed(self.variables))
+        show(summary)
+        any_solved = bool(summary.counts["solved"].any())
+        if self.plot is not None and any_solved:
+            from sep.report.plot import plot
+
+            plot(result, self.plot, variables=listed(self.variables))
+            tell(f"Saved the picture in {self.plot}")
+        return any_solved
+
+    def _present_remains(self, error: SolveError) -> None:
+        try:
+            self.present(error.result)
+        except BaseException:
+            tell(f"error: {error}")  # it must not be lost behind a later one
+            raise

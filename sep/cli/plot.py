@@ -1,0 +1,33 @@
+"""`sep plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sep
+from sep.cli.options import Run, Variables
+from sep.cli.outcome import Presentation
+from sep.errors import InputError
+from sep.report.destination import check_picture
+
+
+def command(
+    run: Run,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            "--out",
+            "--plot",
+            metavar="FILE",
+            help="A .png, .pdf or .svg. Default: the run's name with .png, in the working folder.",
+        ),
+    ] = None,
+    variables: Variables = None,
+) -> None:
+    """Draw a stored run, and print its summary. It may be incomplete."""
+    result = sep.open_run(run)
+    picture = out or f"{Path(run).resolve().stem}.png"
+    check_picture(picture)
+    if not Presentation(variables, picture, quiet=True).present(result):
+        raise InputError(f"there is nothing to plot, as {run} has no solved period")

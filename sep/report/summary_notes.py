@@ -1,0 +1,58 @@
+"""What a reader must know before trusting a summary's figures."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from xarray import Dataset
+
+from sep.report.chunks import extent
+from sep.report.selection import is_comparison
+from sep.report.statistics import VARIABLE, Statistics
+from sep.report.text import counted
+
+_FEWEST_DRAWS = 20
+_NAMED = 8
+
+
+def notes(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> str:
+    lines = [*_reading(result, statistics, listed), *solver_notes(statistics.counts)]
+    return "\n".join(textwrap.fill(line, 100) for line in lines)
+
+
+def solver_notes(counts: Dataset) -> Iterator[str]:
+    """How the periods were solved, and which were not."""
+    total = {str(key): int(count.sum()) for key, count in counts.items()}
+    yield (
+        f"Solved {counted(total['solved'], 'period')}: {total['continued']:,} by continuation, "
+        f"{total['fell_back']:,} fell back on SuperLU, {total['shrunk']:,} with shrunk shocks."
+    )
+    if total["paths"] > 1 or total["failed_paths"]:
+        yield f"{total['failed_paths']:,} of {counted(total['paths'], 'path')} failed."
+    if total["failed_paths"] and total["solved"]:
+        yield "The figures cover only the periods before each failure, which biases them."
+    if total["shrunk"]:
+        yield "Shrunk shocks thin the tails; the result's `shock_scale` is the share that was used."
+    if total["pending"]:
+        yield f"The run is incomplete: it lacks {counted(total['pending'], 'period')}."
+
+
+def _reading(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> Iterator[str]:
+    if not statistics.counts["solved"].any():
+        return
+    if others := statistics.moments.sizes[VARIABLE] - len(listed):
+        yield f"Not shown: {counted(others, 'more variable')}; choose with --variables."
+    if is_comparison(result):
+        yield "The effect is the mean with, less the mean without, on the same shocks."
+    if "seed" not in result.attrs:
+        return
+    yield "In brackets are Monte Carlo standard errors, which allow for autocorrelation."
+    moments = statistics.moments.sel({VARIABLE: list(listed)})
+    draws = (moments["std"] / moments["mean_se"].where(moments["mean_se"] > 0)) ** 2
+    few = (draws < _FEWEST_DRAWS).values.reshape(-1, len(listed))
+    if names := [name for name, is_few in zip(listed, few.T, strict=True) if is_few.any()]:
+        more = ", ..." if len(names) > _NAMED else ""
+        flag = "--replications" if extent(result)[0] > 1 else "--periods"
+        yield (
+            f"They may be too small for {', '.join(names[:_NAMED])}{more}, where the run is worth "
+            f"fewer than {_FEWEST_DRAWS} independent draws; raise {flag}."
+        )

@@ -1,0 +1,81 @@
+"""Tables that read the same in a terminal and in a notebook."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, Literal
+
+from sep.report.text import printable
+
+_RULED_HEAD = "    \n    \n -  \n    \n    \n    \n    \n    \n"
+_NEVER_WRAP = 100_000
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Cells are plain text, never markup. A heading may have several lines."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
+    """The columns of words, which are set to the left; the others are set to the right."""
+
+    def __repr__(self) -> str:
+        from rich import box, console, table, text
+
+        ruled = box.Box(_RULED_HEAD, ascii=True)
+        grid = table.Table(box=ruled, show_edge=False, pad_edge=False, collapse_padding=True)
+        used = [i for i, words in enumerate(self.headings) if words or any(r[i] for r in self.rows)]
+        for column in used:
+            grid.add_column(text.Text(self.headings[column]), justify=self._side(column))
+        for row in self.rows:
+            grid.add_row(*(text.Text(printable(cell)) for i, cell in enumerate(row) if i in used))
+        page = io.StringIO()
+        size = {"width": _NEVER_WRAP, "height": _NEVER_WRAP}
+        plain: dict[str, Any] = {"color_system": None, "force_jupyter": False, **size}
+        console.Console(file=page, **plain).print(grid)
+        lines = [self.title, *page.getvalue().splitlines()]
+        return printable("\n".join(line.rstrip() for line in lines).strip("\n"))
+
+    def _repr_html_(self) -> str:
+        head = self._html_row("th", self.headings)
+        body = "".join(self._html_row("td", row) for row in self.rows)
+        caption = f'<caption style="caption-side:top;text-align:left">{_html(self.title)}</caption>'
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+    def _html_row(self, tag: str, cells: Sequence[str]) -> str:
+        marked = (
+            f'<{tag} style="text-align:{self._side(column)}">{_html(cell)}</{tag}>'
+            for column, cell in enumerate(cells)
+        )
+        return f"<tr>{''.join(marked)}</tr>"
+
+    def _side(self, column: int) -> Literal["left", "right"]:
+        return (
+            "left" if column in self.left or column - len(self.headings) in self.left else "right"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Page:
+    """Tables and paragraphs, one below another."""
+
+    parts: Sequence[Table | str]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(printable(str(part)) for part in self.parts if part)
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from reading dollar signs as mathematics.
+        parts = (
+            f"<p>{_html(part)}</p>" if isinstance(part, str) else part._repr_html_()
+            for part in self.parts
+            if part
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _html(text: str) -> str:
+    return escape(printable(text)).replace("\n", "<br>")

@@ -1,0 +1,48 @@
+"""Numbers and users' words, as they are shown."""
+
+import math
+import re
+
+NOTHING = "-"
+"""Stands for a figure that does not exist."""
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """`text` without the characters that would steer a terminal."""
+    return _CONTROLS.sub("?", text)
+
+
+def figure(value: float, scale: float | None = None, digits: int = 3) -> str:
+    """`value`, rounded where `scale` has `digits` significant digits; to six with no scale."""
+    if not math.isfinite(value):
+        return NOTHING
+    if not scale or not math.isfinite(scale):
+        return f"{value + 0.0:.6g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(scale)))
+    if decimals > 8 or abs(value) >= 1e9:
+        extra = math.floor(math.log10(max(abs(value / scale), 1)))
+        return f"{value + 0.0:.{min(digits + extra, 15)}g}"
+    return f"{value:z.{max(decimals, 0)}f}"
+
+
+def with_error(value: float, error: float, scale: float | None = None) -> str:
+    """`value (error)`, with as many decimals as `scale` asks for and the error needs."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return figure(value, scale)
+    scale = min(scale, 100 * error) if scale else 10 * error
+    return f"{figure(value, scale)} ({figure(error, scale)})"
+
+
+def percent(share: float, error: float = math.nan) -> str:
+    if not math.isfinite(share):
+        return NOTHING
+    scale = min(100 * share, 1.0) or 1.0
+    shown = f"{figure(100 * share, scale)}%"
+    return f"{shown} ({figure(100 * error, scale)})" if error > 0 else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 period" or "2,000 periods"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
