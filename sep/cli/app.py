@@ -10,7 +10,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from sep.cli.terminal import show, tell
+from sep.cli.terminal import INTERRUPTED, show, tell
 from sep.errors import SepError, SepWarning
 from sep.version import __version__
 
@@ -31,7 +31,6 @@ COMMANDS = (
 )
 """Each is the function `command` of the module of that name in this package."""
 
-_INTERRUPTED = 130
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
@@ -113,7 +112,7 @@ def _plain_errors() -> Iterator[None]:
         yield
     except KeyboardInterrupt as interruption:
         tell(str(interruption) or "Interrupted.")
-        sys.exit(getattr(interruption, "exit_code", _INTERRUPTED))
+        sys.exit(getattr(interruption, "exit_code", INTERRUPTED))
     except BrokenPipeError:
         show("")
         sys.exit(1)
@@ -131,7 +130,7 @@ def _plain_errors() -> Iterator[None]:
         if not _follows_interrupt(error):
             raise
         tell("Interrupted.")
-        sys.exit(_INTERRUPTED)
+        sys.exit(INTERRUPTED)
 
 
 def _follows_interrupt(error: BaseException | None) -> bool:

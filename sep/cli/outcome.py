@@ -1,12 +1,12 @@
 """Run a job with progress, then show what came of it, also if it stopped early."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from sep.cli.options import listed
 from sep.cli.progress import progress
-from sep.cli.terminal import show, tell
+from sep.cli.terminal import INTERRUPTED, show, tell
 from sep.errors import SolveError
 from sep.report.destination import check_picture
 
@@ -38,6 +38,9 @@ class Presentation:
             if error.result is not None:
                 self._present_remains(error)
             raise
+        except KeyboardInterrupt as interruption:
+            self._present_so_far(interruption)
+            raise
         if options.get("out"):
             tell(f"Saved the result in {options['out']}")
         self.present(result)
@@ -55,6 +58,12 @@ class Presentation:
             plot(result, self.plot, variables=listed(self.variables))
             tell(f"Saved the picture in {self.plot}")
         return any_solved
+
+    def _present_so_far(self, interruption: KeyboardInterrupt) -> None:
+        """Only after Ctrl-C: a batch system leaves no time for it."""
+        result = getattr(interruption, "result", None)
+        if result is not None and getattr(interruption, "exit_code", None) == INTERRUPTED:
+            replace(self, plot=None).present(result)
 
     def _present_remains(self, error: SolveError) -> None:
         try:

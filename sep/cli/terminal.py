@@ -6,6 +6,9 @@ from typing import TextIO
 
 from sep.report.text import printable
 
+INTERRUPTED = 130
+"""The exit status after Ctrl-C."""
+
 
 def show(result: object) -> None:
     """Print a result. If the reader has gone, as `head` does, the work still goes on."""

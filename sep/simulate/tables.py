@@ -44,7 +44,14 @@ def read_state(source: Any, model: Model) -> Array:
                 f"{len(model.variables)} variables; or give it as {{name: value}}"
             )
         history = dict(zip(model.variables, values[:, None], strict=True))
-    return model.state_after(history)
+    longest_lag = 1 + len(model.hidden)
+    return model.state(
+        {
+            (name, -age): float(value)
+            for name, values in history.items()
+            for age, value in enumerate(values[::-1][:longest_lag])
+        }
+    )
 
 
 def _series(source: Any, names: Names, *, state: bool) -> dict[str, Array] | None:

@@ -17,7 +17,7 @@ from sep.simulate.tables_cells import MISSING
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_YEAR_FIRST = re.compile(r"\d{4}\D.*")
+_A_YEAR = 1000
 _COUNTERS = {"period", "periods", "t"}
 _LABELS = _COUNTERS | {"", "unnamed: 0", "index", "obs", "time", "date", "year", "quarter", "month"}
 
@@ -101,23 +101,41 @@ def looks_like_dates(texts: Sequence[str]) -> bool:
 def check_sequence(column: Column) -> None:
     """Rows are taken as consecutive periods, so refuse labels that say otherwise."""
     texts = column.texts
+    if _date_parts(texts[0]) and texts[-1] and not _date_parts(texts[-1]):
+        message = f"the last row, {texts[-1]!r}, is not a period; delete it"
+        raise InputError(message, column.place(-1))
     if column.heading.casefold() in _COUNTERS and re.fullmatch(r"-?\d{1,3}([.,]0*)?", texts[0]):
         counts = [_to_number(text) for text in texts]
         wrong = [i for i, (a, b) in enumerate(pairwise(counts), 1) if b - a != 1]
         if not wrong and counts[0] > 1:
             message = f"the first row is taken as period 1, although it is labelled {texts[0]}"
             warnings.warn(f"{column.place(0)}: {message}", SepWarning, stacklevel=2)
-    elif all(_YEAR_FIRST.fullmatch(text) for text in texts):
-        dates = [[float(part) for part in re.findall(r"\d+", text)] for text in texts]
-        wrong = [i for i, (a, b) in enumerate(pairwise(dates), 1) if len(a) == len(b) and b < a]
     else:
-        return
+        dates = [_date_parts(text) for text in texts]
+        wrong = [i for i, pair in enumerate(pairwise(dates), 1) if _surely_earlier(*pair)]
     if wrong:
         raise InputError(
             f"{texts[wrong[0]]!r} follows {texts[wrong[0] - 1]!r}, but the rows must be "
             "consecutive periods, the earliest first; sort them, and leave none out",
             column.place(wrong[0]),
         )
+
+
+def _date_parts(text: str) -> list[float]:
+    if NUMBER.fullmatch(text):  # 2008.5 follows 2008.25, but 2008.10 may be October
+        return [math.floor(min(abs(_to_number(text)), 1e15))]
+    return [float(part) for part in re.findall(r"\d+", text)]
+
+
+def _surely_earlier(first: list[float], second: list[float]) -> bool:
+    """Whether the second date is before the first, whichever of day and month leads."""
+    if not first or len(first) != len(second):
+        return False
+    if min(first[0], second[0]) >= _A_YEAR:
+        return second < first
+    if min(first[-1], second[-1]) >= _A_YEAR:
+        return second[::-1] < first[::-1] and [second[-1], *second] < [first[-1], *first]
+    return False
 
 
 def numbers(columns: Sequence[Column], separator: str | None) -> list[Array]:

@@ -44,7 +44,7 @@ def read_series(path: Path, names: Names, *, state: bool = False) -> dict[str, A
         _refuse_values_above(table.top[: table.header], names, file)
         columns = [Column(row.cells[0], [_cell(row, 1)], file, [row.line]) for row in rows]
     else:
-        _refuse_numbers_above(table.top[: table.header], file)
+        _refuse_numbers_above(table.top[: table.header], names, file)
         columns = _without_labels(_columns(rows, file), names, ordered=not state)
     resolved = names.resolve([column.heading for column in columns], Location(file, rows[0].line))
     return dict(zip(resolved, numbers(columns, table.reading.separator), strict=True))
@@ -103,14 +103,18 @@ def _runs_downwards(rows: list[Row]) -> bool:
 
 
 def _refuse_values_above(title: list[Row], names: Names, file: str) -> None:
-    for row in title[-1:]:
-        if len(row.cells) == 2 and NUMBER.fullmatch(row.cells[1]):
-            names.resolve(row.cells[:1], Location(file, row.line))
+    """What was passed over as a title may be a misspelt name, or a name with a bad value."""
+    for row in title:
+        name, value = row.cells[0], _cell(row, 1)
+        if names.matches(name):
+            numbers([Column(name, [value], file, [row.line])], None)
+        elif row is title[-1] and NUMBER.fullmatch(value) and not is_label(name):
+            names.resolve([name], Location(file, row.line))
 
 
-def _refuse_numbers_above(title: list[Row], file: str) -> None:
+def _refuse_numbers_above(title: list[Row], names: Names, file: str) -> None:
     data = [row for row in title if all(NUMBER.fullmatch(cell) for cell in row.cells if cell)]
-    if len(data) > 1:
+    if len(data) > 1 or (data and any(names.matches(c) for row in title for c in row.cells)):
         message = "there are rows of numbers above the header; keep one table in the file"
         raise InputError(message, Location(file, data[0].line))
 
@@ -136,23 +140,27 @@ def _columns(rows: list[Row], file: str) -> list[Column]:
 
 def _without_labels(columns: list[Column], names: Names, *, ordered: bool) -> list[Column]:
     labels: list[Column] = []
+    series: list[Column] = []
     for column in columns:
-        if names.matches(column.heading) or not _labels_rows(column, names, ordered):
-            break
-        labels.append(column)
+        may_label = not series or (column.heading and is_label(column.heading))
+        if may_label and not names.matches(column.heading) and _labels_rows(column, names):
+            labels.append(column)
+        elif column.heading:
+            series.append(column)
+        else:
+            raise InputError("a column has values but no name", column.place(0))
     if ordered and len(labels) == 1:
         check_sequence(labels[0])
-    for column in columns[len(labels) :]:
-        if not column.heading:
-            raise InputError("a column has values but no name", column.place(0))
-    return columns[len(labels) :]
+    return series
 
 
-def _labels_rows(column: Column, names: Names, ordered: bool) -> bool:
+def _labels_rows(column: Column, names: Names) -> bool:
     if not column.heading:  # an index, unless it is a series that has lost its name
         return not any(NUMBER.fullmatch(t) and not t.isdecimal() for t in column.texts)
     if column.heading.casefold() == "replication":
-        return not ordered or len(set(column.texts)) == 1
+        if len(set(column.texts)) > 1:
+            raise InputError("the table holds several paths; keep one replication", column.place(0))
+        return True
     if is_label(column.heading):
         return True
     return looks_like_dates(column.texts) and not names.closest(column.heading)
