@@ -1,0 +1,68 @@
+"""The hybrid method's risk correction: the terms of the perturbation that hold the risk scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perturb.series import degrees
+from perturb.slices import third_order_risk
+from sep.model.model import Array, Model
+from sep.settings import Method
+from sep.solve.quadrature import Quadrature
+from sep.solve.rules import expansion, named_errors, require_memory
+
+LARGEST_CUBIC_TERM = 10**7
+"""In entries. Beyond it, hybrid 3 is faster without that term."""
+
+
+@dataclass(frozen=True)
+class RiskCorrection:
+    """Child k gets `constant[k] + linear[k] @ x + x' quadratic x`.
+
+    x is the parent's states less their steady state. A part that is zero is None.
+    """
+
+    constant: Array
+    """(P, n)"""
+    linear: Array | None = None
+    """(P, n, s)"""
+    quadratic: Array | None = None
+    """(n, s, s)"""
+
+
+def risk_correction(model: Model, method: Method, quadrature: Quadrature) -> RiskCorrection:
+    """The terms up to the order `method.hybrid`; zero where that is not a number."""
+    size, states = len(model.unknowns), len(model.states)
+    order = method.hybrid if isinstance(method.hybrid, int) else 0
+    if not (order and method.order and len(model.live_shocks) and len(model.forward)):
+        return RiskCorrection(np.zeros((len(quadrature.weights), size)))
+    constant, slope, curvature = _risk_terms(model, order)
+    shocks = quadrature.nodes
+    on_shocks = np.einsum("izu,ku->kiz", curvature[:, :, states:], shocks)
+    at_nodes = constant + np.einsum("kiu,ku->ki", (slope + on_shocks)[:, :, states:], shocks)
+    linear = (slope + 2 * on_shocks)[:, :, :states]
+    return RiskCorrection(
+        at_nodes, _unless_zero(linear), _unless_zero(curvature[:, :states, :states])
+    )
+
+
+def _risk_terms(model: Model, order: int) -> list[Array]:
+    """The coefficients of degree 0, 1 and 2 in (states, shocks), summed over the risk scale."""
+    size, width = len(model.unknowns), len(model.states) + len(model.shocks)
+    in_slices = order == 3 and size * width**3 > LARGEST_CUBIC_TERM
+    require_memory(model, 2 if in_slices else order, "Try a lower --hybrid.")
+    rule = expansion(model, order)
+    sums = [np.zeros((size, *[width] * degree)) for degree in range(3)]
+    with named_errors(model):
+        for z, risk in degrees(2 if in_slices else order):
+            if risk and (term := rule.term(z, risk)) is not None:
+                sums[z] += term
+        if in_slices:
+            third = third_order_risk(rule)
+            sums[0] += third.constant
+            sums[1] += third.slope
+    return sums
+
+
+def _unless_zero(part: Array) -> Array | None:
+    return np.ascontiguousarray(part) if part.any() else None

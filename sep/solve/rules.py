@@ -1,0 +1,142 @@
+"""A model's perturbation: its derivatives go to `perturb`, and errors come back with names."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+import perturb
+from perturb.system import Derivatives
+from sep import cache
+from sep.errors import InputError, Location, ModelError
+from sep.model.derivatives import Polynomial, arguments, taylor
+from sep.model.distributions import innovations, loadings
+from sep.model.model import Model
+
+HIGHEST_ORDER = 4
+# Arrays as large as the highest block that are alive at once while it is solved.
+_WORKING_COPIES = 9
+
+_first_orders: WeakKeyDictionary[Model, perturb.FirstOrder] = WeakKeyDictionary()
+
+
+def first_order(model: Model) -> perturb.FirstOrder:
+    """The stable linear rule over `model.states` and `model.shocks`, or a ModelError."""
+    if model not in _first_orders:
+        system = perturb.Linearisation(_derivatives(model, 1).jacobian, model.states, model.forward)
+        with named_errors(model):
+            _first_orders[model] = _cached_first_order(system)
+    return _first_orders[model]
+
+
+def expansion(model: Model, order: int) -> perturb.Expansion:
+    """What solves for the terms of the rule up to `order`; ask it within `named_errors`."""
+    first, found = first_order(model), _derivatives(model, order)
+    powers = range(2 * HIGHEST_ORDER + 1)
+    moments = [[each.distribution.moment(k) for k in powers] for each in innovations(model)]
+    risk = perturb.Innovations(loadings(model), np.reshape(moments, (-1, len(powers))))
+    system = perturb.Linearisation(found.jacobian, model.states, model.forward)
+    return perturb.Expansion(system, first, found.higher, risk)
+
+
+def require_memory(model: Model, order: int, advice: str) -> None:
+    """Refuse at once a rule whose highest terms cannot be solved in this machine's memory."""
+    width = len(model.states) + len(model.shocks)
+    needed = 8 * _WORKING_COPIES * len(model.unknowns) * width**order
+    if needed > 2**28:
+        import psutil
+
+        if needed > (free := psutil.virtual_memory().available):
+            raise InputError(
+                f"terms of order {order} in {width} states and shocks need about "
+                f"{needed / 2**30:,.1f} GB, and {free / 2**30:,.1f} GB are free. {advice}"
+            )
+
+
+def sparse_derivatives(polynomials: Sequence[Polynomial], columns: int) -> Derivatives:
+    degrees = []
+    for degree in range(1, len(polynomials[0])):
+        terms = [
+            (row, monomial, value)
+            for row, polynomial in enumerate(polynomials)
+            for monomial, value in polynomial[degree].items()
+            if value
+        ]
+        rows, factors, values = zip(*terms, strict=True) if terms else ((), (), ())
+        table = np.array(factors, np.int64).reshape(-1, degree)
+        degrees.append(perturb.Monomials(np.array(rows, np.int64), table, np.array(values)))
+    jacobian = np.zeros((len(polynomials), columns))
+    jacobian[degrees[0].rows, degrees[0].columns[:, 0]] = degrees[0].coefficients
+    return Derivatives(jacobian, tuple(degrees[1:]))
+
+
+def _derivatives(model: Model, order: int) -> Derivatives:
+    point = arguments(model)
+    polynomials = taylor(model.smooth_residuals(), point, order)
+    for equation, polynomial in zip(model.equations, polynomials, strict=True):
+        for degree, part in enumerate(polynomial[1:], 1):
+            if broken := [key for key, value in part.items() if not np.isfinite(value)]:
+                names = ", ".join(repr(list(point)[i]) for i in dict.fromkeys(broken[0]))
+                advice = " A lower --hybrid or perturbation order does not need it."
+                raise ModelError(
+                    f"'{equation.name}' has no finite derivative of order {degree} in {names} "
+                    f"at the steady state.{advice if degree > 1 else ''}",
+                    equation.location,
+                )
+    return sparse_derivatives(polynomials, len(point))
+
+
+def _cached_first_order(system: perturb.Linearisation) -> perturb.FirstOrder:
+    """From disk if it is there, which saves importing SciPy for the Schur decomposition."""
+    code = cache.source_digest(*Path(perturb.__file__).parent.glob("*.py"))
+    arrays = (system.jacobian, system.states, system.forward)
+    key = cache.key("first order", code, *((a.shape, a.tobytes().hex()) for a in arrays))
+    if (stored := cache.read(key)) is not None:
+        file = io.BytesIO(stored)
+        return perturb.FirstOrder(np.load(file), np.load(file), np.load(file))
+    rule, file = perturb.solve_first_order(system), io.BytesIO()
+    for array in (rule.ghx, rule.ghu, rule.eigenvalues):
+        np.save(file, array)
+    cache.write(key, file.getvalue())
+    return rule
+
+
+@contextmanager
+def named_errors(model: Model) -> Iterator[None]:
+    """Turn perturb's errors into ours."""
+    place = Location(model.equations[0].location.file)
+    try:
+        yield
+    except perturb.SingularError as error:
+        equations = _listed([str(model.equations[i]) for i in error.equations])
+        variables = _listed([model.unknowns[i] for i in error.variables])
+        raise ModelError(
+            f"the Jacobian is singular at the steady state: nothing determines {variables}. "
+            f"To first order, one of these equations is empty or repeats the others: {equations}",
+            model.equations[error.equations[0]].location,
+        ) from None
+    except perturb.BlanchardKahnError as error:
+        raise ModelError(_blanchard_kahn(error.unstable, error.forward), place) from None
+    except perturb.PerturbationError as error:
+        raise ModelError(str(error), place) from None
+
+
+def _listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def _blanchard_kahn(unstable: int, forward: int) -> str:
+    if unstable < forward:
+        verdict = "the model is indeterminate, with many stable solutions"
+    elif unstable > forward:
+        verdict = "the model has no stable solution"
+    else:
+        verdict = "the rank condition fails, as an unstable root belongs to a state"
+    return (
+        f"the Blanchard-Kahn conditions fail: {unstable} unstable root{'s' * (unstable != 1)} for "
+        f"{forward} forward-looking variable{'s' * (forward != 1)}; {verdict}. "
+        "Check the parameters, and the timing of the variables."
+    )
