@@ -16,6 +16,8 @@ from sep.version import __version__
 _HOMES = {
     "Method": "sep.settings",
     "Model": "sep.model.model",
+    "Distribution": "sep.model.distributions",
+    "Perturbation": "sep.simulate.perturbation",
     "SepError": "sep.errors",
     "ModelError": "sep.errors",
     "InputError": "sep.errors",

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import platformdirs
@@ -45,6 +46,15 @@ def write(name: str, content: bytes) -> None:
             file.write(hashlib.sha256(content).digest() + content)
         os.replace(file.name, folder() / f"{name}.bin")
         _drop_oldest()
+
+
+def remember(name: str, make: Callable[[], bytes]) -> bytes:
+    """The entry, made and stored if need be."""
+    content = read(name)
+    if content is None:
+        content = make()
+        write(name, content)
+    return content
 
 
 def _drop_oldest() -> None:

@@ -29,7 +29,7 @@ class Method:
     horizon: int = 200
     solver: str = "kernel"
     tolerance: float = 1e-9
-    """The error allowed in a period's solution, as a share of 1 + |steady state|."""
+    """The error allowed in a period's solution, as a share of 1 + |value|."""
     on_failure: str = "stop"
 
     def __post_init__(self) -> None:

@@ -1,0 +1,1 @@
+"""The loops around the generated code, in numba. One compiled copy serves every model."""

@@ -1,0 +1,225 @@
+"""One node on dense blocks, with partial pivoting.
+
+This solves the forks, the nodes whose fixed pivots fail, and every node of a large model.
+"""
+
+import math
+
+from sep.kernel import layout
+from sep.kernel.driver.native import Work, as_c_ints, at, call, compiled
+from sep.kernel.workspace import Outcome
+
+NOT_FINITE, SINGULAR = -int(Outcome.NOT_FINITE), -int(Outcome.SINGULAR)
+"""What a sweep returns in place of its flags."""
+
+
+@compiled("", "iiiii")
+def place_on_bench(w: Work, lane: int, parent: int, node: int, child: int, branch: int) -> None:
+    """Set one lane's inputs. If `branch` is not negative, the lead gets its risk correction."""
+    width, values, bench, states = w.width, w.values, at(w.bench, lane), w.state_count
+    for i in range(w.variables):
+        bench[(w.bench_present + i) * width] = values[node + i * width]
+    for i in range(w.shock_count):
+        bench[(w.bench_shock + i) * width] = values[node + (w.shock + i) * width]
+    for j in range(states):
+        state = w.states[j]
+        bench[(w.bench_lag + state) * width] = values[parent + state * width]
+        w.scratch[j] = values[node + state * width] - w.steady_state[state]
+    for f in range(w.forward_count):
+        correction = 0.0
+        if branch >= 0:
+            term = branch * w.forward_count + f
+            correction = w.risk_constant[term]
+            for j in range(states if w.risk_degree > 0 else 0):
+                slope = w.risk_linear[term * states + j]
+                for k in range(states if w.risk_degree > 1 else 0):
+                    slope += w.risk_quadratic[(f * states + j) * states + k] * w.scratch[k]
+                correction += slope * w.scratch[j]
+        lead = values[child + w.forward[f] * width] + w.risk_scale * correction
+        bench[(w.bench_lead + w.forward[f]) * width] = lead
+
+
+@compiled("", "iii")
+def gather_child_rule(w: Work, child: int, branch: int, is_fresh: int) -> None:
+    """Copy the child's [P q] as its parent sees it, with the slope of the risk correction."""
+    width, states = w.width, w.state_count
+    slots = w.tail_rule if child >= w.first_tail else w.fork_rule
+    for f in range(w.forward_count):
+        variable = w.forward[f]
+        rule = at(w.child_rule, variable * (states + 1))
+        for j in range(states):
+            slot = slots[variable * states + j]
+            rule[j] = w.values[child + slot * width] if slot >= 0 else 0.0
+        # A child that was not linearised again already lies on its rule.
+        rule[states] = w.values[child + (w.step + variable) * width] if is_fresh else 0.0
+        for j in range(states if branch >= 0 and w.risk_degree > 0 else 0):
+            slope = w.risk_linear[(branch * w.forward_count + f) * states + j]
+            for k in range(states if w.risk_degree > 1 else 0):
+                slope += 2 * w.risk_quadratic[(f * states + j) * states + k] * w.scratch[k]
+            rule[j] += w.risk_scale * slope
+
+
+@compiled("", "if")
+def add_branch(w: Work, lane: int, weight: float) -> None:
+    """Add one child's share of [B + C P', A, f + C q'], each row over its scale."""
+    width, size, states, across = w.width, w.variables, w.state_count, w.column_stride
+    bench, residuals = at(w.bench, lane), at(w.scratch, states)
+    last = (size + states) * across
+    for i in range(size):
+        residual = weight * w.equation_weight[i] * bench[(w.bench_residual + i) * width]
+        residuals[i] += residual
+        w.matrix[i * w.row_stride + last] += residual
+    for entry in range(w.nonzero_count):
+        i, variable = w.entry_equation[entry], w.entry_variable[entry]
+        row = at(w.matrix, i * w.row_stride)
+        slope = weight * w.equation_weight[i] * bench[(w.bench_jacobian + entry) * width]
+        if w.entry_shift[entry] == 0:
+            row[variable * across] += slope
+        elif w.entry_shift[entry] < 0:
+            row[(size + w.state_column[variable]) * across] += slope
+        else:
+            rule = at(w.child_rule, variable * (states + 1))
+            for j in range(states):
+                row[w.states[j] * across] += slope * rule[j]
+            row[last] += slope * rule[states]
+
+
+@compiled("i")
+def solve_matrix(w: Work) -> int:
+    """Overwrite the right-hand sides with the solution; 0 if the matrix is singular."""
+    size, columns, matrix = w.variables, w.variables + w.state_count + 1, w.matrix
+    if w.lapack:
+        ints = as_c_ints(w.pivots)
+        ints[0], ints[1] = size, w.state_count + 1
+        sides = at(matrix, size * size)
+        call(w.lapack, (ints, at(ints, 1), matrix, ints, at(ints, 3), sides, ints, at(ints, 2)))
+        return 1 if ints[2] == 0 else 0
+    # Small blocks are mostly zeros, which this skips and LAPACK does not.
+    order, stride = w.pivots, w.row_stride
+    for i in range(size):
+        order[i] = i * stride
+    for k in range(size):
+        best, largest = k, 0.0
+        for i in range(k, size):
+            if abs(matrix[order[i] + k]) > largest:
+                best, largest = i, abs(matrix[order[i] + k])
+        if largest == 0:
+            return 0
+        order[k], order[best] = order[best], order[k]
+        top = at(matrix, order[k])
+        top[k] = 1 / top[k]
+        for i in range(k + 1, size):
+            row = at(matrix, order[i])
+            if row[k] != 0:
+                factor = row[k] * top[k]
+                for j in range(k + 1, columns):
+                    row[j] -= factor * top[j]
+    for k in range(size - 1, -1, -1):
+        top = at(matrix, order[k])
+        for j in range(size, columns):
+            top[j] *= top[k]
+        for i in range(k):
+            row = at(matrix, order[i])
+            if row[k] != 0:
+                for j in range(size, columns):
+                    row[j] -= row[k] * top[j]
+    return 1
+
+
+@compiled("")
+def clear_matrix(w: Work) -> None:
+    matrix, residuals = w.matrix, at(w.scratch, w.state_count)
+    for i in range(w.variables * (w.variables + w.state_count + 1)):
+        matrix[i] = 0.0
+    for i in range(w.variables):
+        residuals[i] = 0.0
+
+
+@compiled("i", "iiff")
+def store_rule(w: Work, parent: int, node: int, distance: float, regime: float) -> int:
+    """Solve the matrix and keep the node's rule. Returns the flags of `ascend`, or a failure."""
+    width, size, states, values = w.width, w.variables, w.state_count, w.values
+    misfit = 0.0
+    for i in range(size):
+        misfit += w.scratch[states + i] * w.scratch[states + i]
+    if not math.isfinite(misfit):
+        return NOT_FINITE
+    if not solve_matrix(w):
+        return SINGULAR
+    w.dense_count += 1
+    slots = w.tail_rule if node >= w.first_tail else w.fork_rule
+    for i in range(size):
+        solution = at(w.matrix, (i if w.lapack else w.pivots[i]) + size * w.column_stride)
+        for j in range(states):
+            if slots[i * states + j] >= 0:
+                values[node + slots[i * states + j] * width] = -solution[j * w.column_stride]
+        values[node + (w.step + i) * width] = -solution[states * w.column_stride]
+        if not math.isfinite(solution[states * w.column_stride]):
+            return NOT_FINITE
+    for j in range(states):
+        values[node + (w.lag_anchor + j) * width] = values[parent + w.states[j] * width]
+    fits = misfit * w.shared[layout.SHARED_PRECISION] * layout.RESIDUAL_SLACK <= 1
+    flags = layout.SWITCHED * (regime != values[node + w.regime * width])
+    values[node + w.reach * width] = distance if fits else -1.0
+    values[node + w.regime * width] = regime
+    return flags + layout.DEPARTED * (regime != 0) + layout.NEAR_KINK * (distance < layout.NEAR)
+
+
+@compiled("i", "ii")
+def ascend_tail_node(w: Work, node: int, child_is_fresh: int) -> int:
+    parent, child = node - w.row_size, node + w.row_size
+    place_on_bench(w, 0, parent, node, child, -1)
+    call(w.linearise_tail, (w.bench, w.carry, w.shared))
+    clear_matrix(w)
+    gather_child_rule(w, child, -1, child_is_fresh)
+    add_branch(w, 0, 1.0)
+    distance, regime = w.bench[w.bench_reach * w.width], w.bench[w.bench_regime * w.width]
+    return store_rule(w, parent, node, distance, regime)
+
+
+@compiled("i", "i")
+def ascend_fork(w: Work, fork: int) -> int:
+    """A fork's equation is the weighted sum over its children, which take a lane each."""
+    parent, node, width = w.fork_parents[fork], w.forks[fork], w.width
+    children = at(w.fork_children, fork * w.branches)
+    distance, regime, first = math.inf, 0.0, 0
+    clear_matrix(w)
+    while first < w.branches:
+        last = min(first + width, w.branches)
+        for k in range(first, last):
+            corrected = children[k] >= w.first_tail and w.risk_degree >= 0
+            place_on_bench(w, k - first, parent, node, children[k], k if corrected else -1)
+        call(w.linearise_fork, (w.bench, w.carry, w.shared))
+        for k in range(first, last):
+            is_tail = children[k] >= w.first_tail
+            is_fresh = not is_tail or w.stale_rows[(children[k] - w.first_tail) // w.group_size] > 0
+            gather_child_rule(w, children[k], k if is_tail else -1, is_fresh)
+            add_branch(w, k - first, w.weights[k])
+            distance = min(distance, w.bench[w.bench_reach * width + k - first])
+            regime += (k + 1) * w.bench[w.bench_regime * width + k - first]
+        first = last
+    return store_rule(w, parent, node, distance, regime)
+
+
+@compiled("i", "ii")
+def descend_node(w: Work, parent: int, node: int) -> int:
+    """Apply the node's rule to its parent's states. Returns the flags of `descend`."""
+    width, states, values = w.width, w.state_count, w.values
+    slots = w.tail_rule if node >= w.first_tail else w.fork_rule
+    drift = 0.0
+    for j in range(states):
+        move = values[parent + w.states[j] * width] - values[node + (w.lag_anchor + j) * width]
+        w.scratch[j] = move
+        drift += move * move / (w.scale[w.states[j]] * w.scale[w.states[j]])
+    for i in range(w.variables):
+        move = values[node + (w.step + i) * width]
+        for j in range(states):
+            # Zero times the infinite slope of sqrt(lag) at zero is no move.
+            if slots[i * states + j] >= 0 and w.scratch[j] != 0:
+                move += values[node + slots[i * states + j] * width] * w.scratch[j]
+        values[node + i * width] = values[node + (w.anchor + i) * width] + move
+        drift += move * move / (w.scale[i] * w.scale[i])
+    drift *= w.shared[layout.SHARED_PRECISION]
+    reach, parent_reach = min(values[node + w.reach * width], 1.0), values[parent + w.reach * width]
+    holds = drift <= reach and (drift <= parent_reach or parent_reach < 0)
+    return layout.STALE * (not holds) + layout.MOVING * (drift > layout.STILL)

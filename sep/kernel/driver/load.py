@@ -1,0 +1,57 @@
+"""The compiled driver. It is cached as object code, so that a warm start needs no numba."""
+
+import ctypes
+import functools
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sep import cache
+from sep.errors import SepError
+from sep.kernel.machine import Cpu, LoadedCode, optimise_and_compile, toolchain
+from sep.kernel.workspace import Workspace
+
+_PACKAGE = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Driver:
+    code: LoadedCode
+    march: Callable[[Workspace], int]
+    """Releases the interpreter's lock while it runs."""
+
+
+@functools.cache
+def load_driver(cpu: Cpu) -> Driver:
+    stored = _cached(cpu, lambda: optimise_and_compile(_cached("IR", _ir).decode(), cpu, "march"))
+    code = LoadedCode(stored, cpu)
+    signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(Workspace))
+    return Driver(code, signature(code.address("march")))
+
+
+def _cached(stage: object, make: Callable[[], bytes]) -> bytes:
+    shared = [_PACKAGE.parent / name for name in ("layout.py", "workspace.py", "machine.py")]
+    source = cache.source_digest(*_PACKAGE.glob("*.py"), *shared)
+    return cache.remember(cache.key("driver", source, stage, toolchain()), make)
+
+
+def _ir() -> bytes:
+    """From a process of its own, since numba's settings are global.
+
+    numba would optimise each function again inside each of its callers; we do it once.
+    """
+    environment = {name: value for name, value in os.environ.items() if "NUMBA_" not in name}
+    environment |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0", "NUMBA_CPU_NAME": "generic"}
+    environment["PYTHONPATH"] = os.pathsep.join([str(_PACKAGE.parents[2]), *filter(None, sys.path)])
+    command = [sys.executable, "-P", "-m", "sep.kernel.driver"]
+    done = subprocess.run(command, env=environment, capture_output=True, stdin=subprocess.DEVNULL)
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        raise SepError(
+            f"numba could not compile the kernel's driver ({''.join(cause) or done.returncode}). "
+            "Reinstall numba, or use --solver superlu."
+        )
+    return done.stdout

@@ -1,0 +1,92 @@
+"""What the driver needs from numba: a view of the workspace, and calls through addresses."""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from sep.kernel import workspace
+
+
+class _Structure(types.Record):
+    """A record that may hold pointers, for which NumPy has no dtype."""
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(("V", self.size))
+
+    def __repr__(self) -> str:
+        return "Workspace"
+
+
+register_model(_Structure)(models.RecordModel)
+
+_FIELD_TYPES = {
+    **dict.fromkeys(workspace.INTEGERS, types.int64),
+    **dict.fromkeys(workspace.REALS, types.float64),
+    **dict.fromkeys(workspace.INTEGER_ARRAYS, types.CPointer(types.int64)),
+    **dict.fromkeys(workspace.REAL_ARRAYS, types.CPointer(types.float64)),
+}
+WORKSPACE = _Structure(
+    [
+        (name, {"type": kind, "offset": getattr(workspace.Workspace, name).offset})
+        for name, kind in _FIELD_TYPES.items()
+    ],
+    size=ctypes.sizeof(workspace.Workspace),
+    aligned=True,
+)
+
+Work = Any
+"""A `Workspace` as compiled code sees it; its arrays are flat pointers."""
+Pointer = Any
+
+
+def compiled(result: str, arguments: str = "") -> Callable[[Any], Any]:
+    """Compile a function of the workspace and more; "i" is an integer, "f" a float, "" nothing."""
+    kinds = {"i": types.int64, "f": types.float64, "": types.void}
+    signature = kinds[result](WORKSPACE, *(kinds[kind] for kind in arguments))
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(signature, error_model="numpy", fastmath={"contract"}, _nrt=False, **wrappers)
+
+
+@intrinsic
+def at(_: Any, pointer: Any, offset: Any) -> Any:
+    """`pointer + offset`."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]])
+
+    return pointer(pointer, types.int64), generate
+
+
+@intrinsic
+def call(_: Any, address: Any, pointers: Any) -> Any:
+    """Call the C function at an address with a tuple of pointers."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        values = [builder.extract_value(args[1], i) for i in range(len(pointers))]
+        function = ir.FunctionType(ir.IntType(64), [value.type for value in values])
+        return builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
+
+    return types.int64(address, pointers), generate
+
+
+@intrinsic
+def as_c_ints(_: Any, pointer: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(32).as_pointer())
+
+    return types.CPointer(types.int32)(pointer), generate
+
+
+@intrinsic
+def workspace_at(_: Any, pointer: Any) -> Any:
+    def generate(context: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(WORKSPACE))
+
+    return WORKSPACE(types.voidptr), generate

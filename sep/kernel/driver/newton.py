@@ -1,0 +1,175 @@
+"""Semismooth Newton on the tree, period after period, without Python."""
+
+import math
+
+from sep.kernel import layout
+from sep.kernel.driver.dense import NOT_FINITE
+from sep.kernel.driver.native import Work, at, compiled
+from sep.kernel.driver.sweep import ascend_tree, descend_tree, halve_step, mirror_parents
+from sep.kernel.workspace import MOST_HALVINGS, MOST_SETBACKS, Outcome
+
+CONVERGED, DIVERGED, CYCLED = int(Outcome.CONVERGED), int(Outcome.DIVERGED), int(Outcome.CYCLED)
+
+FIRST_AUDITS = 32
+LONGEST_AUDIT_GAP = 64
+FINEST_PRECISION = 1e18
+"""One over the square of the smallest radius; under that, rounding would keep nodes stale."""
+
+
+@compiled("f")
+def root_step(w: Work) -> float:
+    """The largest move of a root in the last step, as a share of 1 + |value|."""
+    largest = 0.0
+    for path in range(w.path_count):
+        root = at(w.values, w.roots[path])
+        for i in range(w.variables):
+            value = root[i * w.width]
+            move = abs(value - root[(w.anchor + i) * w.width]) / (1 + abs(value))
+            largest = max(largest, move) if math.isfinite(move) else math.inf
+    return largest
+
+
+@compiled("i", "i")
+def iterate(w: Work, hold_bounds: int) -> int:
+    """Newton steps until no node is stale and the roots rest. Returns their count, or -Outcome.
+
+    `hold_bounds` takes the first step without the bounds, as a start from the steady state would.
+    """
+    last_step, setbacks, halvings, switches = math.inf, 0, 0, 0
+    for count in range(1, w.most_steps + 1):
+        w.shared[layout.SHARED_BOUNDS_FREE] = -1.0 if hold_bounds and count == 1 else 1.0
+        for group in range(w.group_count if w.fork_count == 0 else 0):
+            w.stale_rows[group] = max(w.stale_rows[group], 1)
+        flags = ascend_tree(w)
+        if flags == NOT_FINITE and count > 1 and halvings < MOST_HALVINGS:
+            halve_step(w)
+            halvings, last_step = halvings + 1, math.inf
+            continue
+        if flags < 0:
+            return flags
+        stale = descend_tree(w)
+        step = root_step(w)
+        if step == math.inf:
+            return NOT_FINITE
+        if not stale:
+            # What is left after a step is at most the step times its rate of decline.
+            rate = step / last_step if last_step < math.inf else 1.0
+            if step * min(rate, 1.0) <= w.tolerance / 10 or (rate > 0.9 and last_step < 1e-7):
+                return count
+        if flags & layout.SWITCHED:
+            switches, step = switches + 1, math.inf
+        elif step >= last_step and step > 1e-6 and count > 2:
+            setbacks += 1
+            if setbacks > MOST_SETBACKS:
+                return -DIVERGED
+        last_step = step
+    return -CYCLED if 2 * switches > w.most_steps else -DIVERGED
+
+
+@compiled("f")
+def solve_in_full(w: Work) -> float:
+    """Linearise every node again and converge. Returns how far the roots moved, or infinity."""
+    size = w.variables
+    for path in range(w.path_count):
+        for i in range(size):
+            w.before_audit[path * size + i] = w.values[w.roots[path] + i * w.width]
+    for group in range(w.group_count):
+        w.stale_rows[group] = w.group_rows[group]
+    if iterate(w, 0) < 0:
+        return math.inf
+    error = 0.0
+    for path in range(w.path_count):
+        for i in range(size):
+            value = w.values[w.roots[path] + i * w.width]
+            error = max(error, abs(value - w.before_audit[path * size + i]) / (1 + abs(value)))
+    return error
+
+
+@compiled("i")
+def audit(w: Work) -> int:
+    """Measure the error of the kept rules. If it is too large, shrink the radius.
+
+    Returns 1 if it was within the tolerance, 0 if the periods since the last audit must be solved
+    again, and -1 if the tree has no solution after all.
+    """
+    error = solve_in_full(w)
+    if error == math.inf:
+        return -1
+    precision = w.shared[layout.SHARED_PRECISION]
+    # A second pass shows how much of the error is rounding, which no radius cures.
+    if error > w.tolerance / 2 and precision < FINEST_PRECISION and error > 10 * solve_in_full(w):
+        precision *= min(5 * error / w.tolerance, 1e4)
+        w.shared[layout.SHARED_PRECISION] = min(precision, FINEST_PRECISION)
+        if error > w.tolerance:
+            return 0
+    w.largest_error = max(w.largest_error, error)
+    return 1
+
+
+@compiled("i", "i")
+def begin_period(w: Work, period: int) -> int:
+    """Put in each path's state and shock. Returns whether a bound was off its usual branch."""
+    width, size, departed = w.width, w.variables, 0
+    for path in range(w.path_count):
+        row = path * w.periods + period
+        state = at(w.values_out, (row - 1) * size) if period else at(w.states_in, path * size)
+        for i in range(size):
+            w.values[w.origins[path] + i * width] = state[i]
+        for i in range(w.shock_count):
+            w.values[w.roots[path] + (w.shock + i) * width] = w.shocks_in[row * w.shock_count + i]
+    for fork in range(w.fork_count):
+        departed |= w.values[w.forks[fork] + w.regime * width] != 0
+    for group in range(w.group_count):
+        mirror_parents(w, group)
+        departed |= w.departed_rows[group] > 0
+        if w.auditing:
+            w.stale_rows[group] = max(w.stale_rows[group], w.departed_rows[group])
+        if w.fork_count == 0:  # lanes without a path of their own copy the last
+            head = at(w.values, w.roots[0] + w.shock * width)
+            for i in range(w.shock_count):
+                for lane in range(w.path_count, width):
+                    head[i * width + lane] = head[i * width + lane - 1]
+    return departed
+
+
+@compiled("", "ii")
+def keep_period(w: Work, period: int, steps: int) -> None:
+    """Write out each root, and its expected lead."""
+    width, size = w.width, w.variables
+    w.steps_out[period] = steps
+    for path in range(w.path_count):
+        root, row = w.roots[path], (path * w.periods + period) * size
+        for i in range(size):
+            w.values_out[row + i] = w.values[root + i * width]
+            w.leads_out[row + i] = 0.0 if w.fork_count else w.values[root + w.row_size + i * width]
+        for k in range(w.branches if w.fork_count else 0):
+            child = w.fork_children[path * w.branches + k]
+            for i in range(size):
+                w.leads_out[row + i] += w.weights[k] * w.values[child + i * width]
+
+
+@compiled("i")
+def march(w: Work) -> int:
+    """Solve periods until all are done or one fails; `solved` counts them. Returns an Outcome.
+
+    Without `auditing` it is one step of a continuation, which stays on the branch it is given.
+    """
+    w.solved = audited = 0
+    while w.solved < w.periods:
+        # Where a bound allows two solutions, the last period's spell must not choose between them.
+        steps = iterate(w, begin_period(w, w.solved) & w.auditing)
+        if steps < 0:
+            return -steps
+        w.period_count += 1
+        if w.auditing and w.period_count >= w.audit_due:
+            verdict = audit(w)
+            if verdict < 0:
+                return DIVERGED
+            if verdict == 0:
+                w.solved, w.audit_due = audited, 0
+                continue
+            audited = w.solved + 1
+            w.audit_due = w.period_count + min(w.period_count // FIRST_AUDITS, LONGEST_AUDIT_GAP)
+        keep_period(w, w.solved, steps)
+        w.solved += 1
+    return CONVERGED

@@ -1,0 +1,174 @@
+"""The sparse LU of one node, planned once at the steady state and written over recorded values.
+
+A node solves M [P q] = -[A, f + C q'] with M = B + C P', where primes mark its child.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sep.kernel.system import System
+from sep.model.expression import ZERO, Expr, apply, constant, switch, walk
+from sep.model.model import Array
+
+Booleans = NDArray[np.bool_]
+Row = dict[int, Expr]
+"""An equation's non-zeros by column. The right-hand sides follow the n columns of M."""
+
+PIVOT_THRESHOLD = 0.02
+"""A pivot is at least this share of the largest entry in its row, or in its column."""
+WEAKEST_PIVOT = 1e-5
+"""A pivot that falls below this share of its steady-state size is not trusted."""
+
+
+@dataclass(frozen=True)
+class Pivot:
+    row: int
+    column: int
+    size: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    pivots: list[Pivot]
+    """Fixed pivots, in order. Rows that a bound changes have none: they pivot lane by lane."""
+    rule_pattern: Booleans
+    """The entries of P that can be non-zero."""
+    operations: int
+    """About how many multiply-adds the elimination takes."""
+
+
+def plan_elimination(system: System, steady_rule: Array, most_operations: int) -> Plan | None:
+    """Markowitz's pivots, with a threshold; None if there are none, or they take too long."""
+    size, pattern = len(system.scale), system.pattern
+    blocks = np.zeros((3, size, size), bool)
+    blocks[pattern.shift + 1, pattern.equation, pattern.variable] = True
+    _, present, lead = system.steady_jacobian
+    numbers = present.copy()
+    numbers[:, system.model.states] += lead @ steady_rule
+    numbers *= system.scale / system.equation_scale[:, None]
+    filled, rule_pattern = _closed_patterns(system, blocks, np.abs(numbers) > 1e-13)
+    right = np.column_stack([blocks[0][:, system.states], np.ones(size, bool)])
+    filled = np.column_stack([filled, right])
+    open_rows, open_columns = np.ones(size, bool), np.ones(size, bool)
+    fixed_rows = ~_rows_with_bounds(system)
+    operations = int(blocks[2].sum(axis=0) @ rule_pattern.sum(axis=1))
+    pivots = []
+    for _ in range(fixed_rows.sum()):
+        active = filled[:, :size] & open_rows[:, None] & open_columns
+        chosen = _markowitz(np.abs(numbers) * active, active, fixed_rows)
+        if chosen is None or operations > most_operations:
+            return None
+        row, column = chosen
+        unscaled = numbers[row, column] * system.equation_scale[row] / system.scale[column]
+        pivots.append(Pivot(row, column, abs(float(unscaled))))
+        open_rows[row] = open_columns[column] = filled[row, column] = False
+        below = active[:, column] & open_rows
+        numbers[below] -= np.outer(numbers[below, column] / numbers[row, column], numbers[row])
+        filled[below] |= filled[row]
+        filled[below, column] = False
+        substitution = (rule_pattern.sum(axis=1) + 1) @ filled[row, :size]
+        operations += int((below.sum() + 1) * filled[row].sum() + substitution)
+    left = int(open_rows.sum())
+    operations += 3 * left**2 * (left + right.shape[1])
+    return Plan(pivots, rule_pattern, operations) if operations <= most_operations else None
+
+
+def _rows_with_bounds(system: System) -> Booleans:
+    rows = system.tail.jacobian
+    return np.array([any(node.op == "switch" for node in walk(row.values())) for row in rows])
+
+
+def _markowitz(sizes: Array, active: Booleans, allowed_rows: Booleans) -> tuple[int, int] | None:
+    rival = np.minimum(sizes.max(axis=0), sizes.max(axis=1)[:, None])
+    eligible = (sizes >= PIVOT_THRESHOLD * rival) & (sizes > 1e-12) & allowed_rows[:, None]
+    if not eligible.any():
+        return None
+    fill = np.outer(active.sum(axis=1) - 1, active.sum(axis=0) - 1)
+    cost = np.where(eligible, fill + 0.5 / (1 + sizes), np.inf)  # ties go to the larger
+    row, column = np.unravel_index(cost.argmin(), cost.shape)
+    return int(row), int(column)
+
+
+def _closed_patterns(system: System, blocks: Booleans, seen: Booleans) -> tuple[Booleans, Booleans]:
+    """The patterns of M and P, grown until a parent's P is no fuller than its child's."""
+    from scipy.sparse import csgraph, csr_array
+
+    lag, present, lead = blocks
+    filled = present | seen
+    while True:
+        rows = csgraph.maximum_bipartite_matching(csr_array(filled), perm_type="row")
+        if (rows < 0).any():
+            return np.ones_like(filled), np.ones((len(filled), len(system.states)), bool)
+        # With variable j matched to equation rows[j], the inverse has the graph's closure.
+        depends = np.isfinite(csgraph.shortest_path(csr_array(filled[rows]), unweighted=True))
+        rule = depends.astype(float) @ lag[rows][:, system.states] > 0
+        grown = filled.copy()
+        grown[:, system.states] |= lead.astype(float) @ rule > 0
+        if (grown == filled).all():
+            return filled, rule
+        filled = grown
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: dict[int, Row]
+    """For each column of M, its value under each right-hand side."""
+    weakness: Expr
+    """Positive where a fixed pivot has become too small."""
+
+
+def eliminate(rows: list[Row], plan: Plan, equation_scale: Array) -> Solution:
+    """Solve the rows for their first len(rows) columns, by Gaussian elimination."""
+    size = len(rows)
+    waiting = {index: dict(row) for index, row in enumerate(rows)}
+    reduced: dict[int, Row] = {}
+    strength = constant(1)
+    for pivot in plan.pivots:
+        row = waiting.pop(pivot.row)
+        pivot_value = row.get(pivot.column, ZERO)
+        strength = apply("smaller", strength, apply("magnitude", pivot_value) * (1 / pivot.size))
+        reduced[pivot.column] = _clear_column(row, pivot.column, list(waiting.values()))
+    block = [
+        {column: entry * (1 / equation_scale[index]) for column, entry in row.items()}
+        for index, row in waiting.items()
+    ]
+    for column in [column for column in range(size) if column not in reduced]:
+        row, *block = _largest_first(block, column)
+        reduced[column] = _clear_column(row, column, block)
+    return Solution(_substitute_back(reduced, size), WEAKEST_PIVOT - strength)
+
+
+def _clear_column(row: Row, column: int, others: list[Row]) -> Row:
+    """Divide the row by its pivot, and remove that column from the others."""
+    inverse = 1 / row.get(column, ZERO)
+    unit = {index: entry * inverse for index, entry in row.items() if index != column}
+    for other in others:
+        if column in other:
+            factor = other.pop(column)
+            for index, entry in unit.items():
+                other[index] = other.get(index, ZERO) - factor * entry
+    return unit
+
+
+def _largest_first(block: list[Row], column: int) -> list[Row]:
+    """Partial pivoting without branches: in each lane, swap rows where the lower is larger."""
+    top, *others = block
+    for place, other in enumerate(others):
+        if column in other:
+            keep = apply("magnitude", top.get(column, ZERO)) - apply("magnitude", other[column])
+            pairs = {index: (top.get(index, ZERO), other.get(index, ZERO)) for index in top | other}
+            top = {index: switch(keep, a, b) for index, (a, b) in pairs.items()}
+            others[place] = {index: switch(keep, b, a) for index, (a, b) in pairs.items()}
+    return [top, *others]
+
+
+def _substitute_back(reduced: dict[int, Row], size: int) -> dict[int, Row]:
+    values: dict[int, Row] = {}
+    for column, row in reversed(reduced.items()):
+        value = values[column] = {index: entry for index, entry in row.items() if index >= size}
+        for other in [index for index in row if index < size]:
+            for index, known in values[other].items():
+                value[index] = value.get(index, ZERO) - row[other] * known
+    return values

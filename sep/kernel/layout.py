@@ -1,0 +1,74 @@
+"""Where things lie in memory, and the flags that generated code returns.
+
+A row holds one node of each of `width` tails: slot i of lane j is at `i * width + j`. A tail's rows
+follow each other, so a node finds its parent one row back and its child one row on.
+"""
+
+from dataclasses import dataclass
+
+# Flags from `ascend`, each set if it holds in any lane.
+SUSPECT = 1  # a weak pivot, or a value that is not finite
+SWITCHED = 2  # a bound changed its branch
+DEPARTED = 4  # a bound is off its steady-state branch
+NEAR_KINK = 8  # a move within the radius could switch a bound
+
+# Flags from `descend`.
+STALE = 1  # the node has left the range in which its linear rule holds
+MOVING = 2  # it has moved enough that its descendants must be looked at
+
+STILL = 0.1
+"""The squared drift, in radii, under which the sweep down ends."""
+NEAR = 4.0
+"""The squared distance from a kink, in radii, under which a node is always looked at."""
+RESIDUAL_SLACK = 1 / 16
+"""Weight on the squared, scaled residual: a small step proves nothing if the residual is large."""
+
+# Scalars that all lanes share.
+SHARED_PRECISION = 0  # one over the squared radius
+SHARED_BOUNDS_FREE = 1
+SHARED_COEFFICIENTS = 2
+
+
+@dataclass(frozen=True)
+class Slots:
+    """The first slot of each part of a node.
+
+    Its linear rule is value = anchor + step + P (parent's states - lag_anchor).
+    """
+
+    value: int
+    anchor: int
+    step: int
+    lag_anchor: int
+    shock: int
+    reach: int
+    """The squared drift from the anchor, in radii, up to which the rule holds."""
+    regime: int
+    """Zero when every bound is on its steady-state branch, else a code for those that are not."""
+    rule: int
+
+    @classmethod
+    def of(cls, variables: int, states: int, shocks: int) -> "Slots":
+        shock = 3 * variables + states
+        reach = shock + shocks
+        return cls(0, variables, 2 * variables, 3 * variables, shock, reach, reach + 1, reach + 2)
+
+
+@dataclass(frozen=True)
+class BenchSlots:
+    """The first slot of each input and output of `linearise`, which takes any nodes in lanes."""
+
+    lag: int
+    present: int
+    lead: int
+    shock: int
+    reach: int
+    regime: int
+    residual: int
+    jacobian: int
+
+    @classmethod
+    def of(cls, variables: int, shocks: int) -> "BenchSlots":
+        reach = 3 * variables + shocks
+        inputs = (0, variables, 2 * variables, 3 * variables)
+        return cls(*inputs, reach, reach + 1, reach + 2, reach + 2 + variables)

@@ -1,0 +1,113 @@
+"""LLVM: from IR to object code for this CPU, and from object code to addresses."""
+
+import ctypes
+import functools
+import os
+import threading
+from dataclasses import dataclass
+
+import llvmlite
+import llvmlite.binding as llvm
+
+_lock = threading.RLock()  # LLVM's context is not safe across threads
+
+
+@dataclass(frozen=True)
+class Cpu:
+    name: str
+    features: str
+
+    @property
+    def width(self) -> int:
+        """Lanes in a vector. Two registers' worth on narrow CPUs, to hide latency."""
+        return 8 if "+avx512f" in self.features or self.name == "x86-64-v4" else 4
+
+
+def toolchain() -> tuple[str, str]:
+    """What cached code depends on, besides its source and the CPU."""
+    return llvm.get_process_triple(), llvmlite.__version__
+
+
+def target_cpu() -> Cpu:
+    """This CPU, or the LLVM name in `SEP_CPU`, such as "x86-64-v3" (AVX2) or "generic"."""
+    name = os.environ.get("SEP_CPU")
+    return Cpu(name, "") if name else _host()
+
+
+@functools.cache
+def _host() -> Cpu:
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot read them on some systems; the name implies them
+        features = ""
+    return Cpu(llvm.get_host_cpu_name(), features)
+
+
+def _target_machine(cpu: Cpu, effort: int = 2) -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    # MCJIT's relocations: x86 needs static code, and PowerPC position-independent code.
+    architecture = llvm.get_process_triple().split("-")[0]
+    relocation = {"x86_64": "static", "powerpc64le": "pic"}.get(architecture, "default")
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        cpu.name, cpu.features, opt=effort, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+def _parse(ir: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    module = llvm.parse_assembly(ir)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    return module
+
+
+def compile_ir(ir: str, cpu: Cpu, effort: int = 2) -> bytes:
+    """For generated code, which has no loops and nothing left to share."""
+    with _lock:
+        machine = _target_machine(cpu, effort)
+        return bytes(machine.emit_object(_parse(ir, machine)))
+
+
+def optimise_and_compile(ir: str, cpu: Cpu, entry: str) -> bytes:
+    """For numba's code; only `entry` and what it calls are kept."""
+    with _lock:
+        machine = _target_machine(cpu)
+        module = _parse(ir, machine)
+        for value in (*module.functions, *module.global_variables):
+            if (
+                not value.is_declaration
+                and value.name != entry
+                and value.linkage.name != "appending"
+            ):
+                value.linkage = "internal"
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.loop_interleaving = True, False
+        options.loop_unrolling = False  # the loops are short
+        passes = llvm.create_pass_builder(machine, options)
+        passes.getModulePassManager().run(module, passes)
+        return bytes(machine.emit_object(module))
+
+
+class LoadedCode:
+    """Object code in executable memory, for as long as this object lives."""
+
+    def __init__(self, code: bytes, cpu: Cpu) -> None:
+        with _lock:
+            machine = _target_machine(cpu)
+            self._engine = llvm.create_mcjit_compiler(_parse("", machine), machine)
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    def address(self, function: str) -> int:
+        with _lock:
+            return int(self._engine.get_function_address(function))
+
+
+def lapack_solver() -> int:
+    """The address of LAPACK's dgesv, from SciPy's table for Cython."""
+    from scipy.linalg import cython_lapack
+
+    capsule = cython_lapack.__pyx_capi__["dgesv"]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    name = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    return int(pointer_in(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name))

@@ -1,0 +1,196 @@
+"""The work at one node, recorded as straight-line programs."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sep.kernel import layout
+from sep.kernel.elimination import Booleans, Plan, Row, eliminate
+from sep.kernel.layout import BenchSlots, Slots
+from sep.kernel.system import BOUNDS_FREE, Equations, Integers, System
+from sep.model.expression import ZERO, Expr, apply, constant, rewrite, switch, symbol, total
+from sep.model.gradient import gradients
+
+HUGE = 1e300
+TIE = 1e-6
+"""The squared move, in radii, that counts as none: a node that sits on a kink can still settle."""
+
+
+def row(slot: int) -> Expr:
+    """A vector in the memory that the program is given first."""
+    return symbol("*row", int(slot))
+
+
+def carry(slot: int) -> Expr:
+    """A vector handed from a node to its parent."""
+    return symbol("*carry", int(slot))
+
+
+def shared(slot: int) -> Expr:
+    """A scalar for all lanes."""
+    return symbol("*shared", int(slot))
+
+
+@dataclass(frozen=True)
+class Program:
+    """Every read sees memory as it was at the start."""
+
+    stores: dict[Expr, Expr]
+    flags: dict[int, Expr] = field(default_factory=dict)
+    """The program returns the sum of the flags whose value is positive or NaN in some lane."""
+
+    @property
+    def outputs(self) -> list[Expr]:
+        return [*self.stores.values(), *self.flags.values()]
+
+    def with_outputs(self, outputs: Sequence[Expr]) -> "Program":
+        stored = len(self.stores)
+        return Program(
+            dict(zip(self.stores, outputs[:stored], strict=True)),
+            dict(zip(self.flags, outputs[stored:], strict=True)),
+        )
+
+
+def rule_slots(first: int, pattern: Booleans) -> Integers:
+    """The slot of each entry of P; -1 for those that are always zero."""
+    return np.where(pattern, first + np.cumsum(pattern).reshape(pattern.shape) - 1, -1)
+
+
+def trace_linearise(system: System, equations: Equations) -> Program:
+    """The residuals and the Jacobian alone, for nodes that are solved on dense blocks."""
+    bench = BenchSlots.of(len(system.scale), len(system.model.shocks))
+    starts = {-1: bench.lag, 0: bench.present, 1: bench.lead}
+    reach, regime = _kinks(system, equations)
+    stores = {row(bench.reach): reach, row(bench.regime): regime}
+    stores |= {row(bench.residual + i): f for i, f in enumerate(equations.residuals)}
+    stores |= {row(bench.jacobian + i): d for i, d in enumerate(system.nonzeros(equations))}
+    return _read_from_memory(Program(stores), system, starts.__getitem__, bench.shock)
+
+
+class TailTracer:
+    """The two sweeps at one row of tails."""
+
+    def __init__(self, system: System, plan: Plan) -> None:
+        self.system, self.plan = system, plan
+        self.size = len(system.scale)
+        self.slots = Slots.of(self.size, len(system.states), len(system.model.shocks))
+        self.rule = rule_slots(self.slots.rule, plan.rule_pattern)
+        self.row_slots = self.slots.rule + int(plan.rule_pattern.sum())
+
+    def ascend(self) -> Program:
+        """Linearise the node where it stands, and find its rule given its child's."""
+        system, slots, size = self.system, self.slots, self.size
+        rows = [self._equation(index) for index in range(size)]
+        solution = eliminate(rows, self.plan, system.equation_scale)
+        steps = [solution.values[i].get(size + len(system.states), ZERO) for i in range(size)]
+        stores = {row(slots.step + i): step for i, step in enumerate(steps)}
+        stores |= {carry(i): steps[i] for i in system.forward}
+        for i, j in np.argwhere(self.rule >= 0):
+            stores[row(self.rule[i, j])] = solution.values[i].get(size + j, ZERO)
+        stores |= {row(slots.lag_anchor + j): self._lag(i) for j, i in enumerate(system.states)}
+
+        distance, regime = _kinks(system, system.tail)
+        misfit = _squared_norm(system.tail.residuals, system.equation_scale) * layout.RESIDUAL_SLACK
+        reach = switch(1 - misfit, distance, -1)
+        stores |= {row(slots.reach): reach, row(slots.regime): regime}
+        overflow = apply("magnitude", total(steps)) - HUGE
+        flags = {
+            layout.SUSPECT: apply("larger", solution.weakness, overflow),
+            layout.SWITCHED: apply("magnitude", regime - row(slots.regime)),
+            layout.DEPARTED: regime,
+            layout.NEAR_KINK: layout.NEAR - distance,
+        }
+        return _read_from_memory(
+            Program(stores, flags), system, lambda shift: shift * self.row_slots, slots.shock
+        )
+
+    def descend(self) -> Program:
+        """Apply the node's rule to its parent's states, and see how far that takes it."""
+        system, slots = self.system, self.slots
+        lag_moves = [self._lag(i) - row(slots.lag_anchor + j) for j, i in enumerate(system.states)]
+        moves = [
+            sum(
+                (row(slot) * move for slot, move in zip(rule, lag_moves, strict=True) if slot >= 0),
+                row(slots.step + i),
+            )
+            for i, rule in enumerate(self.rule)
+        ]
+        scales = [*system.scale, *system.scale[system.states]]
+        drift = _squared_norm(moves + lag_moves, scales)
+        # The parent's bounds may depend on this node, which is its lead.
+        parent_reach = row(slots.reach - self.row_slots)
+        parent_reach = switch(parent_reach, parent_reach, 1)
+        reach = apply("smaller", apply("smaller", row(slots.reach), parent_reach), 1)
+        stores = {row(slots.value + i): row(slots.anchor + i) + m for i, m in enumerate(moves)}
+        return Program(stores, {layout.STALE: drift - reach, layout.MOVING: drift - layout.STILL})
+
+    def _lag(self, variable: int) -> Expr:
+        return row(self.slots.value + variable - self.row_slots)
+
+    def _equation(self, index: int) -> Row:
+        """One row of [B + C P', -A, -(f + C q')]."""
+        system = self.system
+        states = system.states.tolist()
+        entries: Row = {}
+        residual = system.tail.residuals[index]
+        for unknown, slope in system.tail.jacobian[index].items():
+            variable = system.position[unknown.name]
+            if unknown.shift < 0:
+                entries[self.size + states.index(variable)] = -slope
+            elif unknown.shift == 0:
+                entries[variable] = entries.get(variable, ZERO) + slope
+            else:
+                residual += slope * carry(variable)
+                for state, slot in zip(states, self.rule[variable], strict=True):
+                    if slot >= 0:
+                        child_rule = row(slot + self.row_slots)
+                        entries[state] = entries.get(state, ZERO) + slope * child_rule
+        entries[self.size + len(states)] = -residual
+        return entries
+
+
+def _squared_norm(values: Iterable[Expr], scales: Iterable[float]) -> Expr:
+    """In radii, each value being a share of its scale."""
+    scaled = [value * (1 / scale) for value, scale in zip(values, scales, strict=True)]
+    # Several short sums, since each addition waits for the one before.
+    sums = [total(x * x for x in scaled[start::4]) for start in range(4)]
+    return total(sums) * shared(layout.SHARED_PRECISION)
+
+
+def _kinks(system: System, equations: Equations) -> tuple[Expr, Expr]:
+    """The squared distance to the nearest kink, in radii, and the code of the node's regime.
+
+    The distance is negative where a bound is held on a branch that it wants to leave.
+    """
+    distance, regime = constant(HUGE), ZERO
+    slopes = gradients([kink.gap for kink in equations.kinks], system.unknowns)
+    for number, (kink, gradient) in enumerate(zip(equations.kinks, slopes, strict=True)):
+        moves = [d * system.scale[system.position[x.name]] for x, d in gradient.items()]
+        squared = kink.gap * kink.gap / (total(move * move for move in moves) + 1 / HUGE)
+        # `smaller` drops the NaN of a gap that lies in a branch not taken.
+        distance = apply("smaller", squared * shared(layout.SHARED_PRECISION) + TIE, distance)
+        code = math.sqrt(2 + number)
+        codes = (0, code) if kink.steady_sign > 0 else (code, 0)
+        regime += switch(apply("smaller", kink.gap, HUGE), *codes)
+    return switch(BOUNDS_FREE, distance, switch(-regime, distance, -1)), regime
+
+
+def _read_from_memory(
+    program: Program, system: System, start_of: Callable[[int], int], first_shock: int
+) -> Program:
+    """Replace the model's symbols by slots; `start_of(shift)` is that of the first variable."""
+
+    def place(node: Expr, _: tuple[Expr, ...]) -> Expr | None:
+        if node.op != "symbol" or node.name.startswith("*"):
+            return None
+        if node.name in system.position:
+            return row(start_of(node.shift) + system.position[node.name])
+        if node.name in system.model.shocks:
+            return row(first_shock + system.model.shocks.index(node.name))
+        if node is BOUNDS_FREE:
+            return shared(layout.SHARED_BOUNDS_FREE)
+        return shared(layout.SHARED_COEFFICIENTS + node.shift)
+
+    return program.with_outputs(rewrite(program.outputs, place))

@@ -1,0 +1,88 @@
+"""The one structure that Python and the compiled driver share, and the driver's answers."""
+
+import ctypes
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from sep.kernel.layout import BenchSlots, Slots
+
+
+class Outcome(IntEnum):
+    """How Newton's method ended."""
+
+    CONVERGED = 0
+    NOT_FINITE = 1
+    SINGULAR = 2
+    DIVERGED = 3
+    CYCLED = 4
+    """The bounds kept changing their branches."""
+
+
+MOST_STEPS = 40
+MOST_HALVINGS = 10
+"""Of a step that leaves the equations' domain."""
+MOST_SETBACKS = 1
+"""Steps longer than the one before. A Newton that wanders may land on another branch."""
+
+# A node is named by the index in `values` of its first slot.
+INTEGERS = (
+    *("variables", "state_count", "forward_count", "shock_count", "nonzero_count"),
+    *("width", "row_size", "group_count", "fork_count", "branches", "path_count"),
+    *("first_tail", "group_size"),  # the first node of the first tail; the distance between groups
+    *Slots.__annotations__,
+    *(f"bench_{name}" for name in BenchSlots.__annotations__),
+    *("ascend", "descend", "linearise_fork", "linearise_tail", "lapack"),  # addresses, or 0
+    *("row_stride", "column_stride"),  # of `matrix`, which LAPACK wants by columns
+    "risk_degree",  # of the risk correction as a polynomial in the states; -1 if there is none
+    *("periods", "solved", "most_steps", "auditing"),
+    *("period_count", "audit_due"),  # over the workspace's life
+    *("row_count", "descent_count", "dense_count", "repair_count"),  # work done, for benchmarks
+)
+REALS = ("tolerance", "risk_scale", "largest_error")
+INTEGER_ARRAYS = (
+    *("states", "forward", "state_column"),
+    *("entry_equation", "entry_variable", "entry_shift"),
+    *("tail_rule", "fork_rule"),  # the slot of each entry of P, or -1
+    *("forks", "fork_parents", "fork_children"),  # parents come before their children
+    *("roots", "origins"),  # for each path; an origin is the root's parent
+    *("tail_parents", "tail_lengths"),  # for each lane of each group
+    *("group_rows", "stale_rows", "departed_rows", "near_kink_rows"),  # counts from the head
+    *("pivots", "steps_out"),
+)
+REAL_ARRAYS = (
+    *("values", "shared", "carry", "bench", "matrix", "child_rule", "scratch", "before_audit"),
+    *("scale", "equation_weight", "steady_state", "terminal", "weights"),
+    *("risk_constant", "risk_linear", "risk_quadratic"),  # for the forward-looking variables
+    *("shocks_in", "states_in", "values_out", "leads_out"),
+)
+
+
+class Workspace(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in INTEGERS),
+        *((name, ctypes.c_double) for name in REALS),
+        *((name, ctypes.c_void_p) for name in INTEGER_ARRAYS + REAL_ARRAYS),
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def set(self, **fields: Any) -> None:
+        """Set fields. Arrays are kept alive in `arrays`, and shared unless they need converting."""
+        for name, value in fields.items():
+            if name in INTEGERS or name in REALS:
+                setattr(self, name, value)
+            else:
+                dtype = np.float64 if name in REAL_ARRAYS else np.int64
+                self.arrays[name] = np.ascontiguousarray(value, dtype)
+                setattr(self, name, self.arrays[name].ctypes.data)
+
+
+def aligned_zeros(size: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    block = np.zeros(size + 8)
+    start = -block.ctypes.data % 64 // 8
+    return block[start : start + size]

@@ -1,0 +1,117 @@
+"""Continuation: from a solved problem towards one that Newton cannot reach in one go."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sep.kernel.workspace import Outcome
+from sep.model.model import Array
+from sep.solve.newton import Marched, Newton
+
+FIRST_STRIDE = 0.25
+SHORTEST_STRIDE = 1e-4
+"""As a share of the way so far."""
+STEPS_A_STRIDE = 16
+MOST_STRIDES = 500
+FOLD_STEEPNESS = 5.0
+"""How many times its average rate the solution must move at a stall to show a fold."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One period's problem."""
+
+    state: Array
+    shock: Array
+    """The surprise."""
+    announced: Array | None = None
+    """Known shocks at each depth, the root's first."""
+    risk: float = 1.0
+    """The scale of future surprises."""
+
+    @property
+    def root_shock(self) -> Array:
+        return self.shock if self.announced is None else self.shock + self.announced[0]
+
+    def towards(self, target: "Problem", share: float) -> "Problem":
+        if share == 1:
+            return target
+        announced = None
+        if target.announced is not None:
+            start = 0.0 if self.announced is None else self.announced
+            announced = start + share * (target.announced - start)
+        return Problem(
+            self.state + share * (target.state - self.state),
+            self.shock + share * (target.shock - self.shock),
+            announced,
+            self.risk + share * (target.risk - self.risk),
+        )
+
+
+@dataclass(frozen=True)
+class Solved:
+    problem: Problem
+    tree: Array
+
+
+@dataclass
+class Trail:
+    """How far a continuation came."""
+
+    start: Solved
+    target: Problem
+    last: Solved
+    share: float = 0.0
+    outcome: Outcome = Outcome.CONVERGED
+    """Of the last stride."""
+    steps: int = 0
+    last_rate: Array | None = field(default=None, repr=False)
+    """Each variable's largest move in the last good stride, for each unit of share."""
+
+    @property
+    def arrived(self) -> bool:
+        return self.share == 1
+
+    def steepness(self) -> Array:
+        """For each variable, its last rate over its average. At a fold the slope is infinite."""
+        whole_move = np.abs(self.last.tree - self.start.tree).max(axis=0)
+        if self.last_rate is None:
+            return np.zeros_like(whole_move)
+        rounding = 1e-7 * (1 + np.abs(self.start.tree[0]))
+        return self.last_rate * self.share / (whole_move + rounding)
+
+    @property
+    def met_fold(self) -> bool:
+        """The solution turns back here: smoothly, or at the kink of a bound."""
+        return self.outcome == Outcome.CYCLED or bool(self.steepness().max() > FOLD_STEEPNESS)
+
+
+def attempt(newton: Newton, problem: Problem, most_steps: int = STEPS_A_STRIDE) -> Marched:
+    """Newton from where it stands."""
+    newton.pose(problem.risk, problem.announced)
+    shocks = problem.root_shock[None, None]
+    return newton.march(problem.state[None], shocks, following=True, most_steps=most_steps)
+
+
+def follow(newton: Newton, trail: Trail, stride: float = FIRST_STRIDE) -> Trail:
+    """Extend the trail until it arrives or stalls."""
+    newton.start_from(trail.last.tree)
+    for _ in range(MOST_STRIDES):
+        share = min(trail.share + stride, 1.0)
+        problem = trail.start.problem.towards(trail.target, share)
+        result = attempt(newton, problem)
+        trail.outcome, stride = result.outcome, share - trail.share
+        if result.outcome == Outcome.CONVERGED:
+            tree = newton.tree_values()
+            trail.last_rate = np.abs(tree - trail.last.tree).max(axis=0) / stride
+            trail.last, trail.share = Solved(problem, tree), share
+            trail.steps += int(result.steps[0])
+            stride *= 1.5
+        elif stride < SHORTEST_STRIDE * max(trail.share, 0.01):
+            break
+        else:
+            stride /= 3
+            newton.start_from(trail.last.tree)
+        if trail.arrived:
+            break
+    return trail

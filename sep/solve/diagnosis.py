@@ -1,0 +1,93 @@
+"""Saying why a period has no solution."""
+
+import numpy as np
+
+from sep.errors import Failure
+from sep.kernel.workspace import Outcome
+from sep.model.model import Array
+from sep.solve.continuation import FOLD_STEEPNESS, Trail, attempt
+from sep.solve.newton import Newton
+from sep.solve.stacked import Point, StackedEquations
+
+_STALLS = {
+    Outcome.NOT_FINITE: "beyond it an equation is undefined",
+    Outcome.SINGULAR: "beyond it the Jacobian is singular",
+    Outcome.DIVERGED: "beyond it Newton's method does not converge",
+}
+
+
+def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
+    """`trail` is the continuation that stalled."""
+    model = newton.stack.system.model
+    residual, index, depth = _largest_residual(newton, trail)
+    equation = model.equations[index]
+    ahead = "" if depth == 1 else f", {depth - 1} period{'s' * (depth > 2)} ahead"
+    if np.isfinite(residual):
+        misfit = f"the largest residual, {residual:.1e}, is in {equation}{ahead}"
+    else:
+        misfit = f"the residual is undefined ({residual}) in {equation}{ahead}"
+    start, target = trail.start.problem, trail.target
+    raises_shock = start.risk == target.risk and np.array_equal(start.state, target.state)
+    if raises_shock:
+        way = "of the shock" if target.shock.any() else "of the announced shocks"
+        advice = "Try a smaller shock, or --on-failure shrink." if target.shock.any() else ""
+    elif start.risk < target.risk:
+        way = "of the risk of future shocks, so even the steady state has no solution"
+        advice = "Try smaller variances, a lower --order or --hybrid 0."
+    else:
+        way = "of the way from the steady state to this period's state, even without a shock"
+        advice = "The earlier periods went too far: try smaller shocks, or a lower --order."
+    sentences = [f"period {period}: no solution; {misfit}.", _stall(newton, trail, way), advice]
+    share = trail.share if raises_shock else None
+    return Failure(
+        period, equation.name, residual, trail.met_fold, share, " ".join(sentences).strip()
+    )
+
+
+def _stall(newton: Newton, trail: Trail, way: str) -> str:
+    where = f"at {np.floor(1000 * trail.share) / 10:g}% {way}"
+    if not trail.met_fold:
+        return f"Continuation met no fold, but stalled {where}: {_STALLS.get(trail.outcome, 'slowly')}."
+    model = newton.stack.system.model
+    steepness = trail.steepness()[: len(model.variables)]
+    running = [model.variables[i] for i in np.argsort(-steepness) if steepness[i] > FOLD_STEEPNESS]
+    if running:
+        others = f" and {len(running) - 5} more" if len(running) > 5 else ""
+        cause = f"{', '.join(running[:5])}{others} run{'s' * (len(running) == 1)} away there"
+    else:
+        names = ", ".join(f"'{bound.name}'" for bound in model.bounds) or "a kink"
+        cause = f"beyond it no choice of the periods in which {names} binds is consistent"
+    return (
+        f"Continuation met a fold {where}: {cause}. "
+        "The solution itself ends at a fold, so a stronger solver would not help."
+    )
+
+
+def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
+    """The residual, its equation and its depth, where Newton came closest to the whole problem.
+
+    Before any step, it would only name the equation that the shock enters.
+    """
+    stack, target = newton.stack, trail.target
+    equations = StackedEquations(stack)
+    shocks = stack.node_shocks(target.risk, target.announced)
+    shocks[0] = target.root_shock
+
+    def scaled(residuals: Array) -> Array:
+        return np.nan_to_num(np.abs(residuals) / stack.system.equation_scale, nan=np.inf)
+
+    candidates = []
+    for steps in (1, 2, 3, 5):
+        newton.start_from(trail.last.tree)
+        attempt(newton, target, steps)
+        values = newton.tree_values()
+        point = Point(
+            target.state,
+            values if np.isfinite(values).all() else trail.last.tree,
+            shocks,
+            target.risk**2,
+        )
+        candidates.append(equations.linearise(point).residuals)
+    best = min(candidates, key=lambda residuals: scaled(residuals).max())
+    node, index = np.unravel_index(scaled(best).argmax(), best.shape)
+    return abs(float(best[node, index])), int(index), int(stack.tree.depths[node])

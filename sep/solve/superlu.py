@@ -1,0 +1,104 @@
+"""Newton on the whole tree with SciPy's SuperLU: the kernel's fallback, and the check on it."""
+
+import math
+
+import numpy as np
+
+from sep.kernel.workspace import MOST_HALVINGS, MOST_SETBACKS, MOST_STEPS, Outcome
+from sep.model.model import Array
+from sep.solve.newton import Marched, Newton, Stack
+from sep.solve.stacked import Linearised, Point, StackedEquations
+
+LARGEST_RESIDUAL = 1e-6
+"""Scaled. A tiny step on a steep equation proves nothing by itself."""
+
+
+def bytes_a_node(variables: int, states: int) -> int:
+    """A rough floor: the Jacobian's copies, and factors that fill the states' columns."""
+    return 16 * variables * (40 + states)
+
+
+class SuperLUNewton(Newton):
+    def __init__(self, stack: Stack) -> None:
+        super().__init__(stack)
+        self._equations = StackedEquations(stack)
+        self._values = np.tile(stack.system.tails.terminal, (stack.tree.size, 1))
+        self.pose()
+
+    def tree_values(self) -> Array:
+        return self._values.copy()
+
+    def start_from(self, tree_values: Array) -> None:
+        self._values = tree_values.copy()
+
+    def _set_future(self, node_shocks: Array, correction_scale: float) -> None:
+        self._shocks, self._correction_scale = node_shocks, correction_scale
+
+    def march(
+        self, states: Array, shocks: Array, *, following: bool = False, most_steps: int = MOST_STEPS
+    ) -> Marched:
+        (state,), tree = states, self.stack.tree
+        values, leads = np.empty((2, 1, shocks.shape[1], len(state)))
+        steps: list[int] = []
+        outcome = Outcome.CONVERGED
+        for period, shock in enumerate(shocks[0]):
+            self._shocks[0] = shock
+            outcome, count = self._iterate(state, not following, most_steps)
+            if outcome != Outcome.CONVERGED:
+                break
+            state = values[0, period] = self._values[0]
+            if tree.fork_count:
+                leads[0, period] = self.stack.quadrature.weights @ self._values[tree.children[0]]
+            else:
+                leads[0, period] = [*self._values[:2], self.stack.system.tails.terminal][1]
+            steps.append(count)
+        solved = len(steps)
+        return Marched(values[:, :solved], leads[:, :solved], np.array(steps, np.int64), outcome)
+
+    def _iterate(self, state: Array, hold_bounds: bool, most_steps: int) -> tuple[Outcome, int]:
+        """There is no line search: the first step often raises the residual and still converges."""
+        last_size, setbacks, halvings, switches = math.inf, 0, 0, 0
+        step, branches = None, None
+        for count in range(1, most_steps + 1):
+            held = hold_bounds and count == 1
+            point = Point(state, self._values, self._shocks, self._correction_scale, not held)
+            linear = self._equations.linearise(point)
+            numbers = [linear.residuals, *(entry[2] for entry in linear.entries)]
+            if not all(np.isfinite(part).all() for part in numbers):
+                if step is None or halvings == MOST_HALVINGS:
+                    return Outcome.NOT_FINITE, count
+                step /= 2
+                self._values -= step
+                halvings, last_size = halvings + 1, math.inf
+                continue
+            step = self._newton_step(linear)
+            if step is None:
+                return Outcome.SINGULAR, count
+            self._values += step
+            size = float(np.max(np.abs(step) / (1 + np.abs(self._values))))
+            misfit = np.abs(linear.residuals / self.stack.system.equation_scale).max()
+            at_rounding = last_size < 1e-7 and size > 0.9 * last_size
+            settled = size <= self.stack.tolerance or at_rounding
+            if settled and misfit <= LARGEST_RESIDUAL and not (held and linear.departed):
+                return Outcome.CONVERGED, count
+            if branches is not None and (branches != linear.branches).any():
+                switches, size = switches + 1, math.inf
+            elif size >= last_size and size > 1e-6 and count > 2:
+                setbacks += 1
+                if setbacks > MOST_SETBACKS:
+                    return Outcome.DIVERGED, count
+            last_size, branches = size, linear.branches
+        return (Outcome.CYCLED if 2 * switches > most_steps else Outcome.DIVERGED), most_steps
+
+    def _newton_step(self, linear: Linearised) -> Array | None:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        weights = np.tile(1 / self.stack.system.equation_scale, len(self._values))
+        rows, columns, numbers = map(np.concatenate, zip(*linear.entries, strict=True))
+        jacobian = csc_array((numbers * weights[rows], (rows, columns)), (len(weights),) * 2)
+        try:
+            step = splu(jacobian).solve(-linear.residuals.ravel() * weights)
+        except RuntimeError:  # exactly singular
+            return None
+        return step.reshape(self._values.shape) if np.isfinite(step).all() else None

@@ -1,0 +1,233 @@
+"""Newton by the kernel's sweep: lays trees out in vector lanes and hands them to the driver."""
+
+import math
+
+import numpy as np
+
+from sep.kernel import layout
+from sep.kernel.build import Kernel
+from sep.kernel.driver.load import load_driver
+from sep.kernel.layout import BenchSlots, Slots
+from sep.kernel.machine import lapack_solver, target_cpu
+from sep.kernel.system import Integers, System
+from sep.kernel.trace import rule_slots
+from sep.kernel.workspace import MOST_STEPS, Outcome, Workspace, aligned_zeros
+from sep.model.model import Array
+from sep.solve.newton import Marched, Newton, Stack
+from sep.solve.tree import ROOT
+
+RADIUS_SQUARED_PER_TOLERANCE = 1e-2
+"""The first guess of how far a node may drift; the driver's audits shrink it where they must."""
+
+
+def _slots(system: System) -> Slots:
+    return Slots.of(len(system.scale), len(system.states), len(system.model.shocks))
+
+
+def bytes_a_node(system: System, kernel: Kernel | None = None) -> int:
+    """Without a kernel, the least that any could need."""
+    rule = 0 if kernel is None else int((kernel.rule_slots >= 0).sum())
+    copies = 4 * len(system.scale)  # of the tree's values, in a continuation
+    return 8 * (_slots(system).rule + rule + copies)
+
+
+class Placement:
+    """Where each node of `paths` copies of a tree lies in the workspace's `values`.
+
+    Forks and the paths' origins fill the lanes of the first rows. The tails follow, longest first,
+    in groups of one vector's width; spare lanes repeat the last tail.
+    """
+
+    def __init__(self, stack: Stack, kernel: Kernel, paths: int) -> None:
+        tree, system, width = stack.tree, stack.system, kernel.width
+        first_rule = _slots(system).rule
+        self.row_size = width * (first_rule + int((kernel.rule_slots >= 0).sum()))
+        fork_row_size = width * (first_rule + kernel.rule_slots.size)
+
+        row, lane = np.divmod(np.arange(paths * (1 + tree.fork_count)), width)
+        tops = (row * fork_row_size + lane).reshape(-1, paths)
+        self.origins, self.forks = tops[0], tops[1:]
+        self.first_tail = int(row[-1] + 1) * fork_row_size + self.row_size
+
+        used = paths * len(tree.heads)
+        self.group_count = math.ceil(used / width)
+        self.group_size = (int(tree.tail_lengths[0]) + 2) * self.row_size
+        self.size = self.first_tail + self.group_count * self.group_size
+        lanes = np.arange(self.group_count * width)
+        tail, path = np.divmod(np.minimum(lanes, used - 1), paths)
+        self.lane_heads = self.first_tail + lanes // width * self.group_size + lanes % width
+        self.lane_lengths = tree.tail_lengths[tail]
+        self.lane_parents = tops[tree.tails.parent[tail] - ROOT, path]
+
+        # Each place that holds a node, spare lanes included, and which node of the tree it is.
+        starts = np.cumsum(self.lane_lengths) - self.lane_lengths
+        rows = np.arange(self.lane_lengths.sum()) - np.repeat(starts, self.lane_lengths)
+        in_tails = np.repeat(self.lane_heads, self.lane_lengths) + rows * self.row_size
+        self.places = np.concatenate([self.forks.ravel(), in_tails])
+        self.nodes = np.concatenate(
+            [
+                np.repeat(np.arange(tree.fork_count), paths),
+                np.repeat(tree.heads[tail], self.lane_lengths) + rows,
+            ]
+        )
+        self.of_first_path = self.places[np.unique(self.nodes, return_index=True)[1]]
+
+        by_node = np.zeros((tree.size, paths), np.int64)
+        by_node[: tree.fork_count] = self.forks
+        by_node[tree.heads] = self.lane_heads[:used].reshape(-1, paths)
+        self.roots = by_node[0]
+        self.fork_parents = tops[tree.forks.parent - ROOT]
+        self.fork_children = by_node[tree.children].transpose(0, 2, 1)
+
+
+class SweepNewton(Newton):
+    """Several paths march in step where one tree's tails would leave lanes empty."""
+
+    def __init__(self, stack: Stack, kernel: Kernel, paths: int = 1) -> None:
+        super().__init__(stack)
+        self.kernel, self.paths = kernel, paths
+        self.workspace = Workspace()
+        self._driver = load_driver(target_cpu())
+        self._slots = _slots(stack.system)
+        self._place = Placement(stack, kernel, paths)
+        self._describe_model()
+        self._describe_tree()
+        self._describe_correction()
+        self._values = self.workspace.arrays["values"]
+        self.pose()
+        self.start_from(np.tile(stack.system.tails.terminal, (stack.tree.size, 1)))
+
+    @property
+    def share_of_lanes(self) -> float:
+        return self.paths * len(self.stack.tree.heads) / len(self._place.lane_heads)
+
+    def march(
+        self, states: Array, shocks: Array, *, following: bool = False, most_steps: int = MOST_STEPS
+    ) -> Marched:
+        work, periods = self.workspace, shocks.shape[1]
+        size = len(self.stack.system.scale)
+        # The driver reads through bare pointers.
+        assert states.shape == (self.paths, size)
+        assert shocks.shape == (self.paths, periods, work.shock_count)
+        values, leads = np.empty((2, self.paths, periods, size))
+        steps = np.empty(periods, np.int64)
+        work.set(states_in=states, shocks_in=shocks, values_out=values, leads_out=leads)
+        work.set(steps_out=steps, periods=periods, auditing=not following, most_steps=most_steps)
+        outcome = Outcome(self._driver.march(work))
+        solved = work.solved
+        return Marched(values[:, :solved], leads[:, :solved], steps[:solved], outcome)
+
+    def tree_values(self) -> Array:
+        return self._values[self._vectors(self._place.of_first_path, self._slots.value)]
+
+    def start_from(self, tree_values: Array) -> None:
+        """Also takes up the system's current coefficients and terminal values."""
+        place, slots, arrays = self._place, self._slots, self.workspace.arrays
+        tails = self.stack.system.tails
+        arrays["shared"][layout.SHARED_COEFFICIENTS :] = tails.coefficients
+        arrays["terminal"][:] = tails.terminal
+        rows = self._values[place.first_tail - place.row_size :][: place.size - place.first_tail]
+        rows = rows.reshape(-1, place.row_size // self.kernel.width, self.kernel.width)
+        rows[:, slots.value : slots.anchor] = tails.terminal[:, None]
+        self._values[self._vectors(place.places, slots.value)] = tree_values[place.nodes]
+        self._values[place.origins + slots.reach * self.kernel.width] = 1
+        self._mark_all_stale()
+
+    def _set_future(self, node_shocks: Array, correction_scale: float) -> None:
+        place = self._place
+        where = self._vectors(place.places, self._slots.shock, node_shocks.shape[1])
+        self._values[where] = node_shocks[place.nodes]
+        self.workspace.set(risk_scale=correction_scale)
+        self._mark_all_stale()
+
+    def _mark_all_stale(self) -> None:
+        self.workspace.arrays["stale_rows"][:] = self.workspace.arrays["group_rows"]
+
+    def _vectors(self, places: Integers, slot: int, length: int | None = None) -> Integers:
+        length = len(self.stack.system.scale) if length is None else length
+        return places[:, None] + self.kernel.width * np.arange(slot, slot + length)
+
+    def _describe_model(self) -> None:
+        system, kernel = self.stack.system, self.kernel
+        size, states, shocks = len(system.scale), len(system.states), len(system.model.shocks)
+        bench = BenchSlots.of(size, shocks)
+        nonzeros = len(kernel.pattern.shift)
+        shared = np.zeros(layout.SHARED_COEFFICIENTS + len(system.tails.coefficients))
+        shared[layout.SHARED_PRECISION] = 1 / (RADIUS_SQUARED_PER_TOLERANCE * self.stack.tolerance)
+        address = kernel.code.address
+        if kernel.straight:
+            self.workspace.set(ascend=address("ascend"), descend=address("descend"))
+            self.workspace.set(row_stride=size + states + 1, column_stride=1)
+        else:
+            self.workspace.set(lapack=lapack_solver(), row_stride=1, column_stride=size)
+        self.workspace.set(
+            **vars(self._slots),
+            **{f"bench_{name}": slot for name, slot in vars(bench).items()},
+            **{f"entry_{name}": table for name, table in vars(kernel.pattern).items()},
+            linearise_fork=address("linearise_fork"),
+            linearise_tail=address("linearise_tail" if system.has_own_tails else "linearise_fork"),
+            variables=size,
+            state_count=states,
+            forward_count=len(system.forward),
+            shock_count=shocks,
+            nonzero_count=nonzeros,
+            width=kernel.width,
+            tolerance=self.stack.tolerance,
+            states=system.states,
+            forward=system.forward,
+            state_column=np.searchsorted(system.states, np.arange(size)),
+            tail_rule=kernel.rule_slots,
+            fork_rule=rule_slots(self._slots.rule, np.ones((size, states), bool)),
+            scale=system.scale,
+            equation_weight=1 / kernel.equation_scale,
+            steady_state=system.model.steady_state,
+            terminal=np.zeros(size),
+            shared=shared,
+            carry=aligned_zeros(size * kernel.width),
+            bench=aligned_zeros((bench.jacobian + nonzeros) * kernel.width),
+            matrix=aligned_zeros(size * (size + states + 1)),
+            child_rule=np.zeros(size * (states + 1)),
+            scratch=np.zeros(states + size),
+            pivots=np.zeros(size + 2),
+            before_audit=np.zeros(self.paths * size),
+        )
+
+    def _describe_tree(self) -> None:
+        place = self._place
+        counts = ("stale_rows", "departed_rows", "near_kink_rows")
+        self.workspace.set(
+            **{name: np.zeros(place.group_count) for name in counts},
+            values=aligned_zeros(place.size),
+            row_size=place.row_size,
+            first_tail=place.first_tail,
+            group_size=place.group_size,
+            group_count=place.group_count,
+            group_rows=place.lane_lengths[:: self.kernel.width],
+            tail_lengths=place.lane_lengths,
+            tail_parents=place.lane_parents,
+            path_count=self.paths,
+            roots=place.roots,
+            origins=place.origins,
+            fork_count=place.forks.size,
+            forks=place.forks,
+            fork_parents=place.fork_parents,
+            fork_children=place.fork_children,
+            branches=self.stack.tree.branches,
+            weights=self.stack.quadrature.weights,
+        )
+
+    def _describe_correction(self) -> None:
+        correction, forward = self.stack.correction, self.stack.system.forward
+        model_states = np.searchsorted(self.stack.system.states, self.stack.system.model.states)
+        shape = (self.stack.tree.branches, len(forward), len(self.stack.system.states))
+        linear = np.zeros(shape)
+        degree = 0 if correction.constant.any() else -1
+        if correction.linear is not None:
+            linear[:, :, model_states], degree = correction.linear[:, forward], 1
+        if correction.quadratic is not None:
+            quadratic = np.zeros((*shape[1:], shape[2]))
+            quadratic[:, model_states[:, None], model_states] = correction.quadratic[forward]
+            self.workspace.set(risk_quadratic=(quadratic + quadratic.transpose(0, 2, 1)) / 2)
+            degree = 2
+        constant = correction.constant[:, forward]
+        self.workspace.set(risk_degree=degree, risk_constant=constant, risk_linear=linear)
