@@ -14,9 +14,10 @@ from sep.model.equations import System
 from sep.model.expression import Expr, constant, symbol, symbols
 from sep.model.model import Model
 from sep.model.modfile import EXOGENOUS, Block, ModFile, Parsed
+from sep.model.regimes import check_constraint
 from sep.model.scenario import Scenario, Values
 from sep.model.shocks import covariance_matrix
-from sep.model.spelling import listed
+from sep.model.spelling import lines, listed
 from sep.model.steady import SteadyState
 from sep.model.syntax import parse
 from sep.model.text import span_at
@@ -26,7 +27,7 @@ from sep.model.timing import steady_name
 def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
     variables, shocks = file.names("var"), file.names(*EXOGENOUS)
     roots = [equation.residual for equation in system.equations]
-    roots += [*(c.gap for c in system.constraints), *system.hidden.values()]
+    roots += [*(x for c in system.constraints for x in c.expressions), *system.hidden.values()]
     become = dict(zip(roots, folded(file, found, roots), strict=True))
     meanings = {name: become[meaning] for name, meaning in system.hidden.items()}
     scenario = _scenario(file, system, found)
@@ -60,8 +61,11 @@ def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
     model = replace(model, steady_state=model.state({}, found.levels))
     _check_dynamic_equations(model)
     _check_balanced_growth(file, system, found)
-    stated = [replace(c, gap=become[c.gap]) for c in system.constraints]
-    return replace(model, bounds=bounds.find(model, stated), notes=_notes(file))
+    stated = [constraint.rewritten(become) for constraint in system.constraints]
+    model = replace(model, bounds=bounds.find(model, stated), notes=_notes(file))
+    for constraint in stated:
+        check_constraint(model, constraint)
+    return model
 
 
 def folded(file: ModFile, found: SteadyState, roots: list[Expr]) -> list[Expr]:
@@ -143,23 +147,7 @@ def _featured(file: ModFile) -> tuple[str, ...]:
 
 def _notes(file: ModFile) -> tuple[str, ...]:
     skipped = [f"{what} ({lines(places, file.name, 3)})" for what, places in file.skipped.items()]
-    return (*([f"Not run: {listed(skipped, 12)}."] if skipped else []), *file.notes)
-
-
-def lines(places: list[Location], main: str, most: int) -> str:
-    """Such as "lines 3, 8-11 and 2 more"; other files than the main one are named."""
-    runs: list[list[Location]] = []
-    for place in places:
-        last = runs[-1][-1] if runs else None
-        if last and last.file == place.file and 0 <= (place.line or 0) - (last.line or 0) <= 1:
-            runs[-1].append(place)
-        else:
-            runs.append([place])
-    words = [
-        f"{run[0].line}"
-        + (f"-{run[-1].line}" if run[-1].line != run[0].line else "")
-        + (f" of {run[0].file}" if run[0].file != main else "")
-        for run in runs
-    ]
-    words = list(dict.fromkeys(words))
-    return f"line{'s' if len(words) > 1 or '-' in words[0] else ''} {listed(words, most)}"
+    notes = [f"Not run: {listed(skipped, 12)}."] if skipped else []
+    if file.followed:
+        notes.append(f"set_param_value changes parameters ({lines(file.followed, file.name)}).")
+    return (*notes, *file.notes)

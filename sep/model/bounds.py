@@ -190,10 +190,8 @@ def _is_max_or_min(node: Expr) -> bool:
 
 def _binds(kink: _Kink, values: Mapping[Expr, float]) -> Expr:
     gap, first, _ = kink.node.args
-    if kink.limit and _is_max_or_min(kink.node):
-        on_first = first.is_constant
-    else:
-        on_first = values[gap] < 0
+    has_limit = kink.limit and _is_max_or_min(kink.node)
+    on_first = first.is_constant if has_limit else values[gap] < 0
     return switch(gap, on_first, not on_first)
 
 

@@ -1,6 +1,7 @@
 """Complementarity conditions: the `mcp` tag and the ⟂ sign."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from sep.errors import Location
 from sep.model.expression import Expr, switch, symbol, symbols
@@ -20,6 +21,22 @@ class Constraint:
     gap: Expr
     variable: str | None
     location: Location
+    residual: Expr | None = None
+    """The residual that is complementary to the limit on `variable`."""
+    conditions: tuple[Expr, ...] = ()
+    """OccBin's: positive where it starts to bind, and positive where it stops."""
+
+    @property
+    def expressions(self) -> list[Expr]:
+        return [self.gap, *self.conditions, *([self.residual] if self.residual else [])]
+
+    def rewritten(self, new: Mapping[Expr, Expr]) -> "Constraint":
+        return replace(
+            self,
+            gap=new[self.gap],
+            residual=self.residual and new[self.residual],
+            conditions=tuple(new[condition] for condition in self.conditions),
+        )
 
 
 def complement(
@@ -35,7 +52,9 @@ def complement(
         distance = symbol(variable) - limit
         gap = residual - distance if is_lower else distance - residual
         residual = switch(gap, distance, residual)
-        constraints.append(Constraint(name or variable, gap, variable, equation.location))
+        # Of two limits the inner one speaks for the sign.
+        own = None if constraints else equation.residual
+        constraints.append(Constraint(name or variable, gap, variable, equation.location, own))
     return residual, constraints
 
 

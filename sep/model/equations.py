@@ -27,7 +27,6 @@ class System:
     hidden: dict[str, Expr]
     """What each hidden variable stands for."""
     constraints: list[Constraint]
-    regimes: list[occbin.Regimes]
     rescaled: list[Equation]
     """Static equations at another level of the trends; they must hold too."""
     scope: ModelScope
@@ -149,6 +148,9 @@ class _Translator:
         equations = self._equations
         dynamic_only = {equations.index(equation) for equation in self._only["dynamic"]}
         for forms in self._forms.values():
+            for name in forms[0].binding.keys() & regimes.keys():
+                regimes[name] = occbin.with_shadow_value(regimes[name], forms, self._scope)
+        for forms in self._forms.values():
             first = forms[0].equation
             equations[equations.index(first)] = replace(
                 first, residual=occbin.combine(forms, regimes)
@@ -158,11 +160,11 @@ class _Translator:
         self._check_counts(len(static))
         constraints = self._constraints + [regime.constraint for regime in regimes.values()]
         rescaled = self._static(self._rescaled)
-        equations, gaps = self._scope.hidden.shorten(equations, [c.gap for c in constraints])
-        constraints = [replace(c, gap=gap) for c, gap in zip(constraints, gaps, strict=True)]
+        others = [x for constraint in constraints for x in constraint.expressions]
+        equations, new = self._scope.hidden.shorten(equations, others)
+        constraints = [c.rewritten(dict(zip(others, new, strict=True))) for c in constraints]
         hidden = self._scope.hidden.meanings
-        stated = list(regimes.values())
-        return System(equations, static, hidden, constraints, stated, rescaled, self._scope)
+        return System(equations, static, hidden, constraints, rescaled, self._scope)
 
     def _static(self, equations: list[Equation]) -> list[Equation]:
         now = {steady_name(name): symbol(name) for name in self._file.names(*VARIABLES)}

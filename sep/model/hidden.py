@@ -46,7 +46,7 @@ class Hidden:
     def shorten(
         self, equations: Sequence[Equation], others: Sequence[Expr]
     ) -> tuple[list[Equation], list[Expr]]:
-        """The equations, then those of all hidden variables; and `others`, which have no lead."""
+        """The equations, then those of all hidden variables; and `others` to match."""
         done = [self._without_long_leads(equation) for equation in equations]
         while waiting := list(self.equations.values())[len(done) - len(equations) :]:
             done += [self._without_long_leads(equation) for equation in waiting]

@@ -1,39 +1,39 @@
 """Dynare's statements, by what we do with them."""
 
 
-def _words(text: str) -> frozenset[str]:
+def words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-DECLARATIONS = _words(
+DECLARATIONS = words(
     """var varexo varexo_det parameters predetermined_variables model_local_variable trend_var
     log_trend_var change_type var_remove"""
 )
-READ_BLOCKS = _words(
+READ_BLOCKS = words(
     """model model_replace steady_state_model initval endval histval shocks mshocks
     occbin_constraints estimated_params estimated_params_init"""
 )
-SKIPPED_BLOCKS = _words(
+SKIPPED_BLOCKS = words(
     """estimated_params_bounds estimated_params_remove observation_trends deterministic_trends
     optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths svar_identification
     moment_calibration irf_calibration shock_groups init2shocks generate_irfs epilogue
     matched_moments matched_irfs matched_irfs_weights filter_initial_state heteroskedastic_shocks
     pac_target_info"""
 )
-RUNS = _words(
+RUNS = words(
     """stoch_simul simul perfect_foresight_solver extended_path occbin_solver estimation osr
     method_of_moments calib_smoother identification dynare_sensitivity sensitivity
     perfect_foresight_with_expectation_errors_solver"""
 )
 """Commands that compute results from the model as it stands."""
-READ_COMMANDS = _words(
+READ_COMMANDS = words(
     """steady check resid perfect_foresight_setup perfect_foresight_with_expectation_errors_setup
     occbin_setup periods model_options model_remove load_params_and_steady_state
     external_function"""
 )
-UNREAD_INPUTS = _words("initval_file histval_file smoother2histval set_dynare_params")
+UNREAD_INPUTS = words("initval_file histval_file smoother2histval set_dynare_params")
 """Skipped commands that would have changed the starting values."""
-SKIPPED_COMMANDS = _words(
+SKIPPED_COMMANDS = words(
     """varobs varexobs model_info model_diagnostics print_bytecode_dynamic_model rplot dsample
     print_bytecode_static_model forecast conditional_forecast plot_conditional_forecast osr_params
     shock_decomposition realtime_shock_decomposition plot_shock_decomposition model_comparison

@@ -16,3 +16,5 @@ UNKNOWNS = 5_000
 """Variables, hidden ones included; also shocks."""
 PERIOD = 1_000_000
 """The last period of a deterministic shock."""
+MATRIX_ENTRIES = 250_000
+"""Entries in one of MATLAB's matrices; a larger one is left unknown."""

@@ -3,24 +3,19 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from sep import examples
-from sep.errors import InputError, Location, ModelError, SepWarning
-from sep.model import macros, reader, steady
-from sep.model.assembly import assemble, lines
-from sep.model.bounds import at_steady_state, stem
-from sep.model.equations import System, translate
+from sep.errors import InputError, ModelError, SepWarning
+from sep.model.bounds import stem
+from sep.model.making import make
 from sep.model.model import Model
-from sep.model.modfile import ModFile
 from sep.model.recipe import FORMAT, Source, SteadyFunction
 from sep.model.spelling import listed, suggestion
-from sep.model.steady import SteadyState
-from sep.model.text import Files
 
 
 def load(
@@ -56,8 +51,8 @@ def load(
     )
     if isinstance(source, Model):
         return remade(source, new)
-    model, cautions = _make(new, folder)
-    _warn(cautions + _binding(model))
+    model = make(new, folder)
+    _warn(model.cautions)
     return model
 
 
@@ -65,16 +60,7 @@ def from_recipe(recipe: Mapping[str, Any]) -> Model:
     """The model whose `recipe()` this is. Its warnings were given when it was first loaded."""
     if recipe.get("format") != FORMAT:
         raise InputError(f"the stored model has format {recipe.get('format')}; upgrade sep")
-    source = Source(
-        recipe["main"],
-        recipe["files"],
-        recipe["defines"],
-        {name: float(value) for name, value in recipe["parameters"].items()},
-        recipe["exogenous"],
-        recipe["steady_state"],
-        steady_outcome=recipe["steady_state_function"],
-    )
-    model = _make(source, None)[0]
+    model = make(Source.from_json(recipe))
     model = model.without_bounds(recipe["dropped_bounds"]) if recipe["dropped_bounds"] else model
     return model.with_distributions(recipe["distributions"]) if recipe["distributions"] else model
 
@@ -87,10 +73,10 @@ def source_of(model: Model) -> Source:
 
 def remade(model: Model, source: Source) -> Model:
     """The model from a changed source, with the same bounds dropped and the same distributions."""
-    if source.steady_outcome is not None and source.steady_function is None:
+    if source.solution and source.solution.by_function and not source.steady_function:
         raise InputError("a stored model lacks its steady-state function; pass it as steady_state")
-    new, cautions = _make(source, None)
-    _warn([x for x in cautions + _binding(new) if x not in model.cautions])
+    new = make(replace(source, solution=None))
+    _warn([caution for caution in new.cautions if caution not in model.cautions])
     stems = {stem(name) for name in model.dropped} - {stem(b.name) for b in model.bounds}
     dropped = [b.name for b in new.bounds if b.name in model.dropped or stem(b.name) in stems]
     new = new.without_bounds(dropped) if dropped else new
@@ -139,64 +125,6 @@ def _macro_text(value: Any, nested: bool = False) -> str:
     )
 
 
-def _read(source: Source, folder: Path | None) -> ModFile:
-    files = Files(folder, dict(source.texts))
-    text, echoes = macros.expand(files, source.main, source.defines)
-    function = source.steady_function
-    if function is None and source.steady_outcome is not None:
-        function = lambda _: source.steady_outcome or {}  # noqa: E731
-    file = ModFile(source.main, files, source.overrides, function, notes=echoes)
-    reader.read(file, text)
-    return file
-
-
-def _make(source: Source, folder: Path | None) -> tuple[Model, list[str]]:
-    file = _read(source, folder)
-    system = translate(file)
-    matlab = f"{PurePath(file.name).stem}_steadystate.m"
-    unused = f"{matlab} is MATLAB code, which is not run"
-    has_matlab = file.files.exists(matlab) and not file.steady_function
-    try:
-        found = _steady_state(file, system, source)
-    except ModelError as error:
-        if not has_matlab:
-            raise
-        raise ModelError(f"{error}. {unused}; a Python function can take its place") from None
-    model = assemble(file, system, found)
-    cautions = [
-        f"{file.name}, {lines(places, file.name, 8)}: {message}"
-        for message, places in file.cautions.items()
-    ]
-    if has_matlab:
-        cautions.append(f"{unused}, so any parameter that it sets keeps the value of {file.name}")
-    source = replace(
-        source,
-        texts=file.files.texts,
-        steady_outcome=found.given if file.steady_function else None,
-    )
-    return replace(model, source=source, cautions=(*cautions, *_binding(model))), cautions
-
-
-def _steady_state(file: ModFile, system: System, source: Source) -> SteadyState:
-    initial = file.initval.levels if file.initval else {}
-    final = {
-        k: v
-        for k, v in (file.endval.levels if file.endval else {}).items()
-        if file.kind(k) == "var"
-    }
-    levels = {**final, **initial, **source.guess, **source.exogenous}
-    return steady.solve(file, system, file.parameters, levels)
-
-
-def _binding(model: Model) -> list[str]:
-    binds = at_steady_state(model, [bound.binds for bound in model.bounds])
-    return [
-        f"{Location(b.location.file, b.location.line)}: the bound '{b.name}' binds at the steady state"
-        for b, value in zip(model.bounds, binds, strict=True)
-        if value == 1
-    ]
-
-
-def _warn(messages: list[str]) -> None:
+def _warn(messages: Sequence[str]) -> None:
     for message in messages:
         warnings.warn(message, SepWarning, stacklevel=3)

@@ -190,6 +190,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "normcdf": lambda x, m=0, s=1: math.erfc((m - x) / (s * 2**0.5)) / 2,
     "length": len,
     "isempty": lambda x: len(x) == 0,
+    "empty": lambda x: len(x) == 0,
     "sum": math.fsum,
 }
 

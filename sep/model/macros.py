@@ -40,7 +40,9 @@ def expand(files: Files, main: str, defines: Mapping[str, str]) -> tuple[Text, l
         processor.include(main, Location(main))
     except RecursionError:
         raise ModelError("the macros are nested too deeply", Location(main)) from None
-    for name in defines.keys() - processor.scope.read:
+    # A branch that was not taken may use the name too.
+    written = " ".join(re.findall(r"@#.*|@\{[^}\n]*", "\n".join(files.texts.values())))
+    for name in defines.keys() - processor.scope.read - set(re.findall(r"\w+", written)):
         hint = suggestion(name, processor.scope.read)
         raise InputError(f"-D {name}: {main} does not use this macro variable{hint}")
     return processor.output, processor.echoes
@@ -169,7 +171,7 @@ class _Processor:
         if match is None:
             raise ModelError("expected @#define NAME = VALUE", line.origin)
         name, arguments, equals = match.groups()
-        text = " " * match.end() + (line.text[match.end() :] if equals else "true")
+        text = " " * match.end() + (line.text[match.end() :] if equals else "1")
         node, span = self._parse(text, line.origin)
         if arguments is not None:
             self.scope.functions[name] = Function(re.findall(r"\w+", arguments), node, span)

@@ -1,12 +1,16 @@
 """MATLAB statements between the blocks. None is run; scalar arithmetic and `if` are followed."""
 
+import contextlib
 import difflib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from sep.errors import ModelError
 from sep.model import keywords
+from sep.model.matrices import Matrix
 from sep.model.modfile import ModFile
 from sep.model.scalars import NumberScope, assignment
 from sep.model.syntax import parse
@@ -16,15 +20,18 @@ _WORD = re.compile(r"\s*([A-Za-z_]\w*)")
 _OPENERS = ("for", "parfor", "while", "switch", "try", "function", "unwind_protect")
 _CLOSERS = re.compile(r"end(if|for|while|switch|function|_try_catch|_unwind_protect)?")
 _SET_PARAMETER = re.compile(r"""\s*set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)\s*$""", re.S)
+_ENTRIES = re.compile(r"\s*((\w+)\s*\([^=]*\))\s*=(?!=)")
 _TARGET = re.compile(r"([^=]*[^=<>~!])=(?!=)")
 _MODEL_FIELDS = re.compile(r"\bM_\.(params|Sigma_e|Correlation_matrix)\b|^\s*M_\s*$")
 _SCENARIO_FIELDS = re.compile(
     r"\boo_\.(exo_simul|exo_det_simul|exo_steady_state)\b|\bM_\.(det_shocks|endo_histval)\b"
 )
 _OPAQUE = ("eval", "evalin", "assignin", "feval", "load", "run", "source", "set_param_value")
-_HARMLESS = frozenset(
+_HARMLESS = keywords.words(
     """figure clc clf close clear clearvars hold grid box axis legend tic toc drawnow pause format
-    warning diary more beep shg skipline break continue return otherwise who whos""".split()
+    warning diary more beep shg skipline break continue return otherwise who whos colorbar
+    send_irfs_to_workspace send_endogenous_variables_to_workspace
+    send_exogenous_variables_to_workspace"""
 )
 _STRUCTURAL = sorted(keywords.DECLARATIONS | keywords.READ_BLOCKS | {"extended_path"})
 _PATH_OPTIONS = {
@@ -66,13 +73,14 @@ class Matlab:
         if self._follow_control(word, rest) or self.runs is False:
             return
         sides, setting = assignment(span), _SET_PARAMETER.match(span.text)
-        if sides and self._define(*sides, span):
+        if self._define(*sides, span) if sides else self._define_entries(span):
             return
         if setting and self.runs:
             value = self._value(span.part(*setting.span(2)))
             name = self._file.require(setting[1], ("parameters",), span, setting.start(1))
             if isinstance(value, float):
                 self._assign(name, value, span)
+                self._file.followed.append(span.location)
                 return
         if not sides:
             self._refuse_misspelling(word, rest, span)
@@ -94,8 +102,6 @@ class Matlab:
             else:
                 branch.runs = holds if branch.taken is False else None
                 branch.taken = holds
-            if word == "else" and rest.text.strip():
-                self.read(rest) if len(self._branches) < 100 else None
         elif self._branches and _CLOSERS.fullmatch(word):
             del self._branches[-1], self._outer[-1]
         else:
@@ -106,11 +112,14 @@ class Matlab:
         value = self._value(span)
         return bool(value) if isinstance(value, float) else None
 
-    def _value(self, span: Span) -> float | ModelError:
+    def _value(self, span: Span) -> float | Matrix | ModelError:
+        with contextlib.suppress(ModelError):
+            return self._scope.value(parse(span), span)
         try:
-            return self._scope.attempt(span)
+            value = self._scope.calculator.evaluate(span)
         except ModelError as error:
             return error
+        return value.item() if value.size == 1 else value
 
     def _define(self, name: str, right: Span, span: Span) -> bool:
         """Carry out `name = right`; False if that takes MATLAB."""
@@ -122,34 +131,38 @@ class Matlab:
                 span.location,
             )
         file.helpers.setdefault(name, span.location)
-        vector = self._vector(right) if self.runs else None
         value = self._value(right) if self.runs else None
         self.forget(name, span)
         if name in file.overrides:
             file.workspace[name] = file.overrides[name]
-        elif vector:
-            file.vectors[name] = vector
-        elif value is not None:
-            file.workspace[name] = value
-        return bool(vector) or isinstance(value, float)
+        elif isinstance(value, np.ndarray):
+            file.matrices[name] = value
+        elif isinstance(value, float) or "did you mean" in str(value):
+            file.workspace[name] = value  # type: ignore[assignment]
+        return isinstance(value, float | np.ndarray)
 
-    def _vector(self, span: Span) -> list[float] | None:
-        match = re.fullmatch(r"\s*\[([-+.,;\deE\s]*)\]'?\s*", span.text)
-        if match is None or re.search(r"[-+]\s|[\d.][-+]", match[1]):
-            return None
-        if ";" in match[1] and any(
-            len(row.replace(",", " ").split()) > 1 for row in match[1].split(";")
-        ):
-            return None
-        numbers = Span(match[1].replace(";", ","), span.start + match.start(1), span.source)
+    def _define_entries(self, span: Span) -> bool:
+        """Carry out `name(indices) = right` on a known matrix; False if that takes MATLAB."""
+        match = _ENTRIES.match(span.text)
+        if not (match and self.runs and match[2] in self._file.matrices):
+            return False
+        left, value = span.part(0, match.end(1)), self._value(span.part(match.end()))
+        if isinstance(value, ModelError):
+            return False
+        matrix = self._file.matrices[match[2]].copy()
         try:
-            return [self._scope.value(node, numbers) for node in parse(numbers, "values").args]
-        except ModelError:
-            return None
+            indices = list(parse(left, language="matlab").args[1:])
+            places = self._scope.calculator.places(matrix, indices, left)
+            shape = matrix[places].shape
+            matrix[places] = np.reshape(value, shape) if 1 in shape and np.ndim(value) else value
+        except (ModelError, ValueError, IndexError):
+            return False
+        self._file.matrices[match[2]] = matrix
+        return True
 
     def forget(self, name: str, span: Span) -> None:
         """From here on only MATLAB knows the value of `name`."""
-        self._file.vectors.pop(name, None)
+        self._file.matrices.pop(name, None)
         if name not in self._file.overrides:
             self._file.workspace[name] = span.error(
                 f"'{name}' is computed by MATLAB code, which is not run; write its value instead"
@@ -188,10 +201,13 @@ class Matlab:
         ):
             message = "skipped MATLAB code could change the model or a parameter"
             self._file.caution(message, span.location)
+            self._file.opaque.append(span.location)
 
     def _path_option(self, target: str, right: Span, span: Span) -> None:
         value = self._value(right) if self.runs else None
         if target in _PATH_OPTIONS and isinstance(value, float) and value.is_integer():
             self._file.defaults[_PATH_OPTIONS[target]] = int(value)
+        elif target == "options_.ep.stochastic.algo" and isinstance(value, float):
+            self._file.defaults["tree"] = "sparse" if value else "full"
         elif target != "options_.ep.verbosity":
             self._file.caution(f"{target[:60]} is skipped; use sep's own options", span.location)

@@ -1,6 +1,5 @@
 """A model, ready to solve: E f(y[t-1], y[t], y[t+1], u[t]) = 0."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from sep.errors import InputError, Location, SepWarning
 from sep.model.expression import Evaluator, Expr, symbols
-from sep.model.recipe import FORMAT, Source
+from sep.model.recipe import Source
 from sep.model.scenario import Scenario
 from sep.model.spelling import suggestion
 
@@ -198,19 +197,7 @@ class Model:
         """Plain JSON from which `sep.model.load.from_recipe` makes this model again."""
         from sep.model.load import source_of
 
-        source = source_of(self)
-        outcome = source.steady_outcome
-        return {
-            "format": FORMAT,
-            "main": source.main,
-            "files": dict(source.texts),
-            "defines": dict(source.defines),
-            "parameters": {
-                k: v if math.isfinite(v) else str(v) for k, v in source.overrides.items()
-            },
-            "exogenous": dict(source.exogenous),
-            "steady_state": dict(source.guess),
-            "steady_state_function": None if outcome is None else dict(outcome),
+        return source_of(self).to_json() | {
             "dropped_bounds": list(self.dropped),
             "distributions": {name: str(law) for name, law in self.distributions.items()},
         }

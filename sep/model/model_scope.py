@@ -58,7 +58,7 @@ class ModelScope:
         value = self.build(Parsed(formula.arguments(node, span, 1)[0], span))
         if word == "diff":
             return value - shifted(value, -1, self.timeless)
-        return self._steady(value)
+        return self.steady(value)
 
     def _at(self, name: str, shift: int) -> Expr:
         if name in self._locals:
@@ -67,7 +67,8 @@ class ModelScope:
             return symbol(name)
         return symbol(name, shift - (name in self._file.predetermined))
 
-    def _steady(self, value: Expr) -> Expr:
+    def steady(self, value: Expr) -> Expr:
+        """The expression's value at the steady state."""
         while hidden := [x for x in symbols([value]) if x.name in self.hidden.meanings]:
             value = substitute([value], {x: self.hidden.meanings[x.name] for x in hidden})[0]
         moving = [x for x in symbols([value]) if self._file.kind(x.name) in VARIABLES]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sep.errors import Location, ModelError
+from sep.model.matrices import Matrix
 from sep.model.recipe import SteadyFunction
 from sep.model.scenario import KnownShock, Unread
 from sep.model.spelling import suggestion
@@ -70,8 +71,12 @@ class ModFile:
     parameters: Numbers = field(default_factory=dict)
     workspace: Numbers = field(default_factory=dict)
     """MATLAB's variables: undeclared helpers, and a copy of each assigned parameter."""
-    vectors: dict[str, list[float]] = field(default_factory=dict)
+    matrices: dict[str, Matrix] = field(default_factory=dict)
     helpers: dict[str, Location] = field(default_factory=dict)
+    opaque: list[Location] = field(default_factory=list)
+    """MATLAB statements that could have set anything."""
+    followed: list[Location] = field(default_factory=list)
+    """The calls of set_param_value that were carried out."""
     looked_up: set[str] = field(default_factory=set)
 
     equations: list[Parsed] = field(default_factory=list)
@@ -126,7 +131,7 @@ class ModFile:
     def cannot_follow(self, error: ModelError) -> None:
         """Record that the file's scenario is not known in full. Simulation can do without it."""
         location = error.location or Location(self.name)
-        message = str(error).removeprefix(f"{location}: ")
+        message = cause(error)
         self.unread.append(Unread(message, location))
         self.caution(message, location)
 
@@ -138,6 +143,11 @@ class ModFile:
                 f"{what} after {command} (line {where.line}); the file's last values are used",
                 location,
             )
+
+
+def cause(error: ModelError) -> str:
+    """The message without its location."""
+    return str(error).removeprefix(f"{error.location}: ")
 
 
 def needed(value: float | ModelError) -> float:

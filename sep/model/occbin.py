@@ -1,11 +1,12 @@
 """OccBin's constraints, as switches between the `bind` and the `relax` form of an equation."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sep.errors import Location, ModelError
 from sep.model.complementarity import Constraint
 from sep.model.expression import Expr, switch, symbols
+from sep.model.gradient import gradients
 from sep.model.model import Equation
 from sep.model.model_scope import ModelScope
 from sep.model.modfile import ModFile, Parsed
@@ -24,14 +25,15 @@ class Regimes:
 
     name: str
     bind: Expr
-    relax: Expr | None
+    relax: Expr
     variable: str | None
     location: Location
 
     @property
     def constraint(self) -> Constraint:
-        gap = self.bind if self.relax is None else self.bind - self.relax
-        return Constraint(self.name, gap, self.variable, self.location)
+        conditions = (self.bind, self.relax)
+        gap = self.bind if self.relax is -self.bind else self.bind - self.relax
+        return Constraint(self.name, gap, self.variable, self.location, conditions=conditions)
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def _regimes(file: ModFile, scope: ModelScope, name: str, parts: dict[str, Span]
     if "bind" not in parts:
         raise parts["name"].error(f"the constraint '{name}' has no bind condition")
     bind = _excess(scope, parts["bind"])
-    relax = _excess(scope, parts["relax"]) if "relax" in parts else None
+    relax = _excess(scope, parts["relax"]) if "relax" in parts else -bind
     variables = [x.name for x in symbols([bind]) if file.kind(x.name) == "var"]
     variable = variables[0] if len(variables) == 1 else None
     return Regimes(name, bind, relax, variable, parts["name"].location)
@@ -79,6 +81,29 @@ def _excess(scope: ModelScope, span: Span) -> Expr:
     if has_lead(excess):
         raise span.error("a condition cannot hold a lead; give the expectation a variable")
     return excess
+
+
+def with_shadow_value(regimes: Regimes, forms: list[Form], scope: ModelScope) -> Regimes:
+    """Mend conditions on a variable that the binding equation holds fixed.
+
+    With `bind r <= 0; relax r > 0` and the equation r = 0, nothing would ever end a spell. It ends
+    when the relaxed equation would put the variable back inside its limit.
+    """
+    residuals = {form.binding.get(regimes.name): form.equation.residual for form in forms}
+    if len(forms) != 2 or residuals.keys() != {True, False}:
+        return regimes
+    held = symbols([regimes.bind, regimes.relax, residuals[True]])
+    variables = [x for x in held if x.name not in scope.timeless]
+    if len(variables) != 1:
+        return regimes
+    slopes = gradients([regimes.bind, residuals[False]], variables)
+    if not all(slopes):
+        return regimes
+    bind_slope, relaxed_slope = (scope.steady(slope[variables[0]]) for slope in slopes)
+    residual = residuals[False]
+    if has_lead(residual):
+        residual = scope.hidden.expectation(residual, forms[0].equation, "slack")
+    return replace(regimes, relax=bind_slope / relaxed_slope * residual)
 
 
 def combine(forms: list[Form], regimes: dict[str, Regimes]) -> Expr:

@@ -14,8 +14,9 @@ from sep.model.matlab import Matlab
 from sep.model.modfile import VARIABLES, Block, ModFile, Numbers, needed
 from sep.model.scalars import NumberScope, assignment
 from sep.model.scanner import Scanner, Statement, options
-from sep.model.shocks import read_shocks
+from sep.model.shocks import read_shocks, use_vcov
 from sep.model.spelling import suggestion
+from sep.model.steady_block import computed_parameters
 from sep.model.syntax import parse
 from sep.model.text import Span, Text
 
@@ -27,9 +28,21 @@ def read(file: ModFile, text: Text) -> None:
     reader = _Reader(file)
     for statement in Scanner(text, file.symbols):
         reader.read(statement)
+    use_vcov(file)
     use_starting_values(file)
+    _warn_of_misspelt_parameters(file)
     for name in file.overrides:
         _check_override(file, name)
+
+
+def _warn_of_misspelt_parameters(file: ModFile) -> None:
+    parameters = file.names("parameters")
+    for name in [x for x in file.helpers if x not in file.looked_up and x not in file.symbols][
+        :200
+    ]:
+        hint = suggestion(name, parameters, cutoff=0.85)
+        if hint and isinstance(file.workspace.get(name), float):
+            file.caution(f"'{name}' is not declared, and nothing uses it{hint}", file.helpers[name])
 
 
 def _check_override(file: ModFile, name: str) -> None:
@@ -54,6 +67,9 @@ class _Reader:
         file, keyword, span = self._file, statement.keyword, statement.span
         if keyword in keywords.REFUSED:
             raise span.error(f"{keyword}: {keywords.REFUSED[keyword]}")
+        if statement.commented:
+            message = "as in Dynare, '%{' and '%}' do not hide the lines between; use /* and */"
+            file.caution(message, span.location)
         if not keyword:
             self._matlab.read(span)
         elif keyword in keywords.DECLARATIONS:
@@ -122,7 +138,7 @@ class _Reader:
     def _compute_parameters(self) -> None:
         """Let steady_state_model set its parameters, if all that it needs is there already."""
         with contextlib.suppress(ModelError):
-            self._file.parameters |= steady.computed_parameters(self._file)
+            self._file.parameters |= computed_parameters(self._file)
 
     def _settle(self) -> None:
         """Carry out the last `steady` command, now that its result is needed."""
@@ -136,6 +152,9 @@ class _Reader:
         sides = assignment(span)
         assert sides
         name, right = sides
+        if self._file.kind(name) != "parameters" and self._file.last_run:
+            self._matlab.read(span)
+            return
         if self._file.kind(name) != "parameters":
             message = f"'{name}' is {self._file.symbols[name].role}; give its value in initval"
             raise span.error(message)
@@ -148,6 +167,7 @@ class _Reader:
                 return
         self._set_parameter(name, value, span)
         self._file.workspace[name] = self._file.parameters[name]
+        self._file.matrices.pop(name, None)
 
     def _set_parameter(self, name: str, value: float | ModelError, span: Span) -> None:
         value = self._file.overrides.get(name, value)

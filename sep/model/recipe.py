@@ -1,11 +1,21 @@
 """All that a Model is made from, so that it can be made again elsewhere or with changes."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 FORMAT = 1
 
 SteadyFunction = Callable[[dict[str, float]], Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Solution:
+    levels: Mapping[str, float]
+    given: Mapping[str, float]
+    """What steady_state_model or the Python function returned, parameters included."""
+    by_function: bool
 
 
 @dataclass(frozen=True)
@@ -20,5 +30,39 @@ class Source:
     guess: Mapping[str, float] = field(default_factory=dict)
     """Where a search for the steady state starts, in place of `initval`."""
     steady_function: SteadyFunction | None = None
-    steady_outcome: Mapping[str, float] | None = None
-    """What the function returned; it stands in for the function in a stored model."""
+    solution: Solution | None = None
+    """The steady state, once found. Reusing it gives the same model to the last digit."""
+
+    def to_json(self) -> dict[str, Any]:
+        assert self.solution
+        return {
+            "format": FORMAT,
+            "main": self.main,
+            "files": dict(self.texts),
+            "defines": dict(self.defines),
+            "parameters": _encoded(self.overrides),
+            "exogenous": _encoded(self.exogenous),
+            "steady_state": _encoded(self.solution.levels),
+            "steady_state_given": _encoded(self.solution.given),
+            "steady_state_by_function": self.solution.by_function,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Source":
+        def numbers(key: str) -> dict[str, float]:
+            return {name: float(value) for name, value in stored[key].items()}
+
+        by_function = stored["steady_state_by_function"]
+        return cls(
+            stored["main"],
+            stored["files"],
+            stored["defines"],
+            numbers("parameters"),
+            numbers("exogenous"),
+            solution=Solution(numbers("steady_state"), numbers("steady_state_given"), by_function),
+        )
+
+
+def _encoded(numbers: Mapping[str, float]) -> dict[str, float | str]:
+    """JSON has no infinity."""
+    return {name: x if math.isfinite(x) else str(x) for name, x in numbers.items()}

@@ -2,36 +2,16 @@
 
 import math
 import re
-import sys
-from collections.abc import Callable, Iterable
-from statistics import NormalDist
+from collections.abc import Callable
 
 from sep.errors import ModelError
-from sep.model import formula
+from sep.model import formula, matrices
 from sep.model.expression import Expr, constant
 from sep.model.modfile import ModFile, needed
-from sep.model.spelling import suggestion
+from sep.model.spelling import lines, listed, suggestion
 from sep.model.syntax import Node, parse
 from sep.model.text import Span
 
-_MATLAB_CONSTANTS = {"pi": math.pi, "eps": sys.float_info.epsilon, "true": 1.0, "false": 0.0}
-_MATLAB_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "floor": math.floor,
-    "ceil": math.ceil,
-    "fix": math.trunc,
-    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
-    "mod": lambda a, b: a % b if b else a,
-    "rem": math.fmod,
-    "power": math.pow,
-    "real": lambda x: x,
-    "log2": math.log2,
-    "log1p": math.log1p,
-    "expm1": math.expm1,
-    "gamma": math.gamma,
-    "gammaln": math.lgamma,
-    "factorial": lambda x: math.gamma(x + 1),
-    "norminv": lambda p, mean=0, deviation=1: NormalDist(mean, deviation).inv_cdf(p),
-}
 _MATLAB_ONLY = re.compile(r"[A-Za-z_)]\.[A-Za-z_]|['\"\[{@:]")
 
 
@@ -41,15 +21,19 @@ class NumberScope:
     def __init__(self, file: ModFile, lookup: Callable[[str], float | ModelError | None]) -> None:
         self._file = file
         self._lookup = lookup
+        self.calculator = matrices.Calculator(file.matrices, self.value)
 
     def value(self, node: Node, span: Span) -> float:
         return formula.build(node, span, self).value
 
     def attempt(self, span: Span) -> float | ModelError:
         """The value of an expression, or why it has none. A slip of syntax is raised at once."""
-        if _MATLAB_ONLY.search(span.text):
+        try:
+            node = parse(span)
+        except ModelError:
+            if not _MATLAB_ONLY.search(span.text):
+                raise
             return span.error("this is MATLAB code, which is not run; write the value itself")
-        node = parse(span)
         try:
             return self.value(node, span)
         except ModelError as error:
@@ -61,53 +45,58 @@ class NumberScope:
     def name(self, node: Node, span: Span) -> Expr:
         name = node.text
         self._file.looked_up.add(name)
+        if name in self._file.matrices and name not in self._file.symbols:
+            return self._single(node, span)
         found = self._lookup(name)
         if found is None and name not in self._file.symbols:
-            found = _MATLAB_CONSTANTS.get(name)
+            found = matrices.CONSTANTS.get(name)
         if found is None:
             raise span.error(self._why_unknown(name), node.at)
         return constant(needed(found))
 
     def _why_unknown(self, name: str) -> str:
         if name in self._file.symbols:
-            return f"'{name}' has no value yet{_misspelt(self._file, name)}"
+            return f"'{name}' has no value yet{_likely_cause(self._file, name)}"
         known = [*self._file.symbols, *self._file.workspace]
-        return f"'{name}' is not declared, and has no value{suggestion(name, known)}"
+        hint = suggestion(name, known) or _likely_cause(self._file, name)
+        return f"'{name}' is not declared, and has no value{hint}"
 
     def call(self, node: Node, span: Span) -> Expr:
         name = node.text
-        given = [self.value(x, span) for x in formula.arguments(node, span, len(node.args) - 2)]
-        vector = self._file.vectors.get(name, [])
-        if len(given) == 1 and given[0].is_integer() and 1 <= given[0] <= len(vector):
-            return constant(vector[int(given[0]) - 1])
-        if name in self._file.symbols and name not in _MATLAB_FUNCTIONS:
+        if name in self._file.symbols and name not in matrices.FUNCTIONS:
             raise span.error(f"'{name}' takes no lead or lag outside the model", node.at)
-        if name not in _MATLAB_FUNCTIONS:
-            hint = suggestion(name, [*formula.FUNCTIONS, *_MATLAB_FUNCTIONS])
-            raise span.error(f"'{name}' is not a function that we can run{hint}", node.at)
-        try:
-            return constant(_MATLAB_FUNCTIONS[name](*given))
-        except (TypeError, ValueError, ArithmeticError):
-            raise span.error(f"{name} has no value for these arguments", node.at) from None
+        if isinstance(unknown := self._file.workspace.get(name), ModelError):
+            raise unknown
+        formula.arguments(node, span, len(node.args) - 2)
+        return self._single(node, span)
+
+    def _single(self, node: Node, span: Span) -> Expr:
+        value = self.calculator.value(node, span)
+        if value.size != 1:
+            raise span.error(f"'{node.text}' gives {value.size} numbers here, not one", node.at)
+        return constant(value.item())
 
 
-def unassigned(file: ModFile, name: str) -> ModelError:
-    """The error for a parameter that is needed and never got a value."""
-    hint = _misspelt(file, name) or f"; assign it in the file, or pass --set {name}=VALUE"
-    return ModelError(f"the parameter '{name}' has no value{hint}", file.symbols[name].location)
+def unassigned(file: ModFile, name: str, *others: str) -> ModelError:
+    """The error for parameters that are needed and never got a value."""
+    nor = f", nor {'have' if others[1:] else 'has'} {listed(others)}" if others else ""
+    hint = _likely_cause(file, name) or f"; assign it in the file, or pass --set {name}=VALUE"
+    message = f"the parameter '{name}' has no value{nor}{hint}"
+    return ModelError(message, file.symbols[name].location)
 
 
-def _misspelt(file: ModFile, name: str) -> str:
+def _likely_cause(file: ModFile, name: str) -> str:
     if name in file.helpers:
-        return f"; line {file.helpers[name].line} assigns it before it is declared"
-    for helper in _unused_helpers(file):
+        line = file.helpers[name].line
+        return f"; line {line} assigns it before it is declared, or in MATLAB code"
+    unused = [helper for helper in file.helpers if helper not in file.looked_up]
+    for helper in unused[:1000]:
         if suggestion(helper, [name]):
-            return f"; line {file.helpers[helper].line} assigns '{helper}', which is not declared"
+            line = file.helpers[helper].line
+            return f"; line {line} assigns '{helper}': did you mean '{name}'?"
+    if file.opaque:
+        return f"; the MATLAB code that may set it ({lines(file.opaque, file.name)}) is not run"
     return ""
-
-
-def _unused_helpers(file: ModFile) -> Iterable[str]:
-    return [name for name in file.helpers if name not in file.looked_up][:1000]
 
 
 def assignment(span: Span) -> tuple[str, Span] | None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from sep.model import keywords
 from sep.model.text import Span, Text
 
-_COMMENT = r"^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}[ \t]*$|//.*|%.*|/\*(?s:.*?)(?:\*/|\Z)"
+_COMMENT = r"//.*|%.*|/\*(?s:.*?)(?:\*/|\Z)"
 _BLANK = re.compile(rf"{_COMMENT}|\n|[^\S\n]+|;", re.MULTILINE)
 _IN_STATEMENT = re.compile(rf"""(?P<comment>{_COMMENT})|'[^']*'|"[^"\n]*"|\$[^$]*\$|;""", re.M)
 _IN_MATLAB = re.compile(
@@ -20,7 +20,9 @@ _IN_MATLAB = re.compile(
     re.MULTILINE,
 )
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-_ASSIGNS = re.compile(r"\s*=(?!=)")
+_ASSIGNS = re.compile(r"\s*=(?!=)|\.[A-Za-z]|\{")
+_FIRST_WORD = re.compile(r"\s*(\w*)")
+_THEN = re.compile(r"(else|try|otherwise)\b")
 _END = re.compile(r"end\s*;", re.IGNORECASE)
 
 
@@ -31,6 +33,8 @@ class Statement:
     span: Span
     body: tuple[Span, ...] = ()
     """The statements inside a block."""
+    commented: bool = False
+    """Whether it stands between the lines '%{' and '%}', which are no comment to Dynare."""
 
     @property
     def rest(self) -> Span:
@@ -45,6 +49,7 @@ class Scanner:
         self._text = str(source)
         self._declared = declared
         self._at = 0
+        self._commented = False
 
     def __iter__(self) -> Iterator[Statement]:
         while self._skip_blanks():
@@ -52,13 +57,13 @@ class Scanner:
             word = match[0] if match else ""
             keyword = word.lower()
             assigns = _ASSIGNS.match(self._text, self._at + len(word))
-            if word in self._declared and assigns:
-                yield Statement("=", self._to_semicolon())
+            if word in self._declared and assigns and assigns[0].endswith("="):
+                yield Statement("=", self._to_semicolon(), commented=self._commented)
             elif keyword == "verbatim":
                 yield from self._verbatim()
             elif keyword in keywords.ALL and (not assigns or word == "Sigma_e"):
-                head = self._to_semicolon()
-                yield Statement(keyword, head, self._body(head, keyword))
+                commented, head = self._commented, self._to_semicolon()
+                yield Statement(keyword, head, self._body(head, keyword), commented)
             else:
                 yield from self._matlab_line()
 
@@ -69,6 +74,7 @@ class Scanner:
         while match := _BLANK.match(self._text, self._at):
             if match[0].startswith("/*") and not match[0].endswith("*/"):
                 raise self._here().error("this comment has no '*/'")
+            self._commented = {"%{": True, "%}": False}.get(match[0].rstrip(), self._commented)
             self._at = match.end()
         return self._at < len(self._text)
 
@@ -111,21 +117,38 @@ class Scanner:
 
     def _matlab_line(self) -> Iterator[Statement]:
         """The statements of a line, which ',' and ';' separate outside brackets."""
-        start, depth = self._at, 0
+        if then := _THEN.match(self._text, self._at):  # a statement may follow with no comma
+            yield Statement("", Span(then[0], self._at, self._source))
+            self._at = then.end()
+        start = self._at
         pieces: list[str] = []
+        brackets: list[str] = []
         for match in _IN_MATLAB.finditer(self._text, self._at):
+            token = match[0]
             pieces.append(self._text[self._at : match.start()])
             self._at = match.end()
-            depth += (match[0] in ("(", "[", "{")) - (match[0] in (")", "]", "}"))
-            if match[0] == "\n" or (depth <= 0 and match[0] in (",", ";")):
+            if token in ("(", "[", "{"):
+                brackets.append(token)
+            elif token in (")", "]", "}"):
+                del brackets[-1:]
+            line_ends = token == "\n" and not self._matrix_goes_on(brackets)
+            if line_ends or (not brackets and token in (",", ";")):
                 if (text := "".join(pieces)).strip():
                     yield Statement("", Span(text, start, self._source))
-                if match[0] == "\n":
+                if line_ends:
                     return
                 start, pieces = self._at, []
             else:
                 pieces.append(_blanked(match))
         self._at = len(self._text)
+
+    def _matrix_goes_on(self, brackets: list[str]) -> bool:
+        """At the end of a line. An unclosed bracket must not swallow Dynare's statements."""
+        if brackets[-1:] not in (["["], ["{"]):
+            return False
+        match = _FIRST_WORD.match(self._text, self._at, self._at + 1000)
+        assert match
+        return not (match[1].lower() in keywords.ALL or _ASSIGNS.match(self._text, match.end()))
 
 
 def _blanked(match: re.Match[str]) -> str:

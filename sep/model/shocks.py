@@ -93,7 +93,9 @@ class _ShocksBlock:
             raise rest.error(f"'{name}' has {given}; a range such as 1:4 counts as one period")
         how = "multiply" if self._statement.keyword == "mshocks" else _HOW[word]
         for periods, node in zip(ranges, values, strict=True):
-            for period, value in zip(periods, self._spread(node, rest, len(periods)), strict=False):
+            for period, value in zip(
+                periods, self._spread(name, node, rest, len(periods)), strict=False
+            ):
                 learnt_in = period if "surprise" in self._options else self._learnt_in
                 if learnt_in > period:
                     raise rest.error(f"period {period} is over when it is learnt in {learnt_in}")
@@ -102,18 +104,21 @@ class _ShocksBlock:
             if len(self._file.known_shocks) > limits.PERIOD:
                 raise rest.error(f"there are over {limits.PERIOD:,} deterministic shocks")
 
-    def _spread(self, node: Node, span: Span, count: int) -> list[float]:
+    def _spread(self, name: str, node: Node, span: Span, count: int) -> list[float]:
         """A value for each of `count` periods; none if it takes MATLAB to find them."""
-        vector = self._file.vectors.get(node.text) if node.kind == "name" else None
-        if vector and len(vector) not in (1, count):
-            raise span.error(f"{len(vector)} values do not fit {counted(count, 'period')}", node.at)
         try:
-            values = vector or [self._scope.value(node, span)]
-            checked = [needed(finite(value, "the shock's value", span)) for value in values]
+            try:
+                values = [self._scope.value(node, span)]
+            except ModelError:
+                values = self._scope.calculator.value(node, span).ravel("F").tolist()
         except ModelError as error:
+            if self._file.kind(name) == "varexo_det":  # every simulation would need it
+                raise
             self._file.cannot_follow(error)
             return []
-        return checked * (count // len(checked))
+        if len(values) not in (1, count):
+            raise span.error(f"{len(values)} values do not fit {counted(count, 'period')}", node.at)
+        return [needed(finite(x, "a value", span)) for x in values] * (count // len(values))
 
     def _value(self, span: Span) -> float | ModelError:
         value = self._scope.attempt(span)
@@ -176,6 +181,15 @@ def _ranges(span: Span) -> list[range]:
     return ranges
 
 
+def use_vcov(file: ModFile) -> None:
+    """Dynare++ has no shocks block, and takes the covariance from the matrix `vcov`."""
+    names, matrix = file.names("varexo"), file.matrices.get("vcov")
+    if matrix is not None and not file.covariances and matrix.shape == (len(names), len(names)):
+        for i, j in zip(*np.tril_indices(len(names)), strict=True):
+            file.covariances[pair(names[i], names[j])] = float(matrix[i, j])
+        file.notes.append("The covariance of the shocks is vcov, as in Dynare++.")
+
+
 def covariance_matrix(file: ModFile) -> Array:
     names = file.names(*EXOGENOUS)
     place = {name: index for index, name in enumerate(names)}
@@ -197,7 +211,7 @@ def covariance_matrix(file: ModFile) -> Array:
 
 def _indefinite(matrix: Array) -> list[int]:
     """The shocks in a combination whose variance would be negative or infinite."""
-    deviations = np.sqrt(np.diag(matrix))
+    deviations = np.sqrt(np.maximum(np.diag(matrix), 0))
     impossible = ~np.isfinite(matrix) | ((np.outer(deviations, deviations) == 0) & (matrix != 0))
     if impossible.any():
         return np.flatnonzero(impossible.any(axis=0)).tolist()

@@ -1,19 +1,19 @@
-"""The deterministic steady state: from steady_state_model, a Python function, or a search."""
+"""The deterministic steady state: verified where the user gives it, and otherwise searched for."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sep.errors import InputError, Location, ModelError
+from sep.errors import ModelError
 from sep.model.equations import System
 from sep.model.expression import Evaluator, Expr, apply, constant, rewrite, symbol, symbols
 from sep.model.model import Equation
 from sep.model.modfile import EXOGENOUS, ModFile, Numbers, needed
-from sep.model.roots import CLOSE, find_root, sizes
-from sep.model.scalars import NumberScope, assignment, unassigned
-from sep.model.spelling import listed, suggestion
-from sep.model.syntax import parse
-from sep.model.text import Span
+from sep.model.newton import CLOSE, Point, terms_of
+from sep.model.roots import find_root, only_root
+from sep.model.scalars import unassigned
+from sep.model.spelling import listed
+from sep.model.steady_block import Given, run_block, run_function
 
 ROUGH = 1e-5
 """The largest residual that Dynare lets pass. Such a steady state is refined, not refused."""
@@ -47,91 +47,10 @@ def parameter_values(file: ModFile, parameters: Numbers, roots: Sequence[Expr]) 
     """The parameters that the expressions hold; an error for the first without a value."""
     held = {x.name for x in symbols(roots)}
     names = [name for name in file.names("parameters") if name in held]
-    for name in sorted(names, key=lambda name: name not in parameters):
-        if name not in parameters:
-            raise unassigned(file, name)
-        needed(parameters[name])
-    return {symbol(name): constant(needed(parameters[name])) for name in names}
-
-
-def computed_parameters(file: ModFile) -> dict[str, float]:
-    """The parameters that steady_state_model sets, from the values as they stand."""
-    if file.steady_function:
-        return {}
-    given = _run_block(file, file.parameters, file.levels)
-    return {name: value for name, value in given.items() if file.kind(name) == "parameters"}
-
-
-def _run_block(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> dict[str, float]:
-    given: dict[str, float] = {}
-
-    def lookup(name: str) -> float | ModelError | None:
-        kind = file.kind(name)
-        if name in given or kind == "var":
-            return given.get(name)
-        if kind == "parameters":
-            return parameters[name] if name in parameters else unassigned(file, name)
-        return levels.get(name, 0.0) if kind else file.workspace.get(name)
-
-    scope = NumberScope(file, lookup)
-    undefined: dict[str, Span] = {}
-    for line in file.steady_block:
-        name, right = _target(file, line)
-        given[name] = scope.value(parse(right), right)
-        if math.isnan(given[name]) or (file.kind(name) == "var" and math.isinf(given[name])):
-            undefined.setdefault(name, line)
-        else:
-            undefined.pop(name, None)
-    for name in filter(file.kind, undefined):
-        first = next(iter(undefined))
-        cause = (
-            "" if first == name else f", since '{first}' (line {undefined[first].location.line}) is"
-        )
-        value = "NaN" if math.isnan(given[name]) else "infinite"
-        raise undefined[name].error(f"the steady state of '{name}' is {value}{cause}")
-    return {name: value for name, value in given.items() if name in file.symbols}
-
-
-def _target(file: ModFile, line: Span) -> tuple[str, Span]:
-    sides = assignment(line)
-    if sides is None and line.text.startswith("["):
-        raise line.error(
-            "this calls a MATLAB function, which is not run; "
-            "pass a Python function as steady_state, or give a guess in initval instead"
-        )
-    if sides is None:
-        raise line.error("expected NAME = VALUE in steady_state_model")
-    name = sides[0]
-    if file.kind(name) in EXOGENOUS:
-        raise line.error(f"'{name}' is exogenous; give its value in initval")
-    if name in file.overrides:
-        message = f"--set {name}: steady_state_model computes it here; set what it depends on"
-        raise InputError(message, line.location)
-    return sides
-
-
-def _run_function(
-    file: ModFile, parameters: Numbers, levels: Mapping[str, float]
-) -> dict[str, float]:
-    assert file.steady_function
-    known = {name: value for name, value in parameters.items() if isinstance(value, float)}
-    known |= {name: levels.get(name, 0.0) for name in file.names(*EXOGENOUS)}
-    returned = file.steady_function(dict(known))
-    try:
-        given = {str(name): float(value) for name, value in dict(returned).items()}
-    except (TypeError, ValueError):
-        raise InputError("the steady-state function must return real numbers by name") from None
-    given = {name: value for name, value in given.items() if known.get(name) != value}
-    for name, value in given.items():
-        if file.kind(name) not in ("var", "parameters"):
-            hint = suggestion(name, file.names("var", "parameters"))
-            problem = f"'{name}', which is no endogenous variable or parameter{hint}"
-            raise InputError(f"the steady-state function returns {problem}")
-        if name in file.overrides:
-            raise InputError(f"--set {name}: the steady-state function computes it")
-        if not math.isfinite(value):
-            raise ModelError(f"the steady-state function returns {value} for '{name}'")
-    return given
+    values = {symbol(k): constant(needed(parameters[k])) for k in names if k in parameters}
+    if missing := [name for name in names if name not in parameters]:
+        raise unassigned(file, *missing)
+    return values
 
 
 def solve(
@@ -143,23 +62,62 @@ def solve(
     effort: float = 1.0,
 ) -> SteadyState:
     """The steady state at the exogenous `levels`; the endogenous ones are a guess."""
-    run = _run_function if file.steady_function else _run_block
-    given = run(file, parameters, levels)
-    parameters = parameters | {k: v for k, v in given.items() if file.kind(k) == "parameters"}
     exogenous = {name: levels.get(name, 0.0) for name in file.names(*EXOGENOUS)}
     for name, level in exogenous.items():
         if not math.isfinite(level):
             raise ModelError(f"the level of '{name}' is {level}", file.symbols[name].location)
     residuals = [equation.residual for equation in system.static]
-    values = parameter_values(file, parameters, residuals)
-    residuals = fold(residuals, values | {symbol(k): constant(v) for k, v in exogenous.items()})
+    residuals = fold(residuals, {symbol(k): constant(v) for k, v in exogenous.items()})
+    stated = (run_function if file.steady_function else run_block)(file, parameters, levels)
+    given = _inferred(file, stated, residuals, parameters, levels)
+    parameters = parameters | {k: v for k, v in given.items() if file.kind(k) == "parameters"}
+    residuals = fold(residuals, parameter_values(file, parameters, residuals))
     point = {symbol(name): given.get(name, levels.get(name, 0.0)) for name in file.names("var")}
     complete = all(x.name in given for x in point)
     if complete or (file.steady_block and not file.steady_function):
         point = _verified(file, system, residuals, point, given)
     elif misses(system.static, residuals, point, 1e-14):
-        point = _searched(file, system, residuals, point, effort)
+        point = _searched(system, residuals, point, effort)
     return SteadyState({x.name: v for x, v in point.items()} | exogenous, parameters, given)
+
+
+def follow(
+    solve_at: Callable[[float, Mapping[str, float]], SteadyState], start: SteadyState
+) -> SteadyState | None:
+    """Continuation: `solve_at(share, guess)` from a share of 0, which `start` solves, to 1."""
+    share, stride = 0.0, 0.25
+    for _ in range(60):
+        try:
+            start = solve_at(min(share + stride, 1.0), start.levels)
+            share, stride = share + stride, stride * 1.5
+        except NotFound:
+            stride /= 3
+        if share >= 1 or stride < 1e-3:
+            break
+    return start if share >= 1 else None
+
+
+def _inferred(
+    file: ModFile,
+    given: Given,
+    residuals: list[Expr],
+    parameters: Numbers,
+    levels: Mapping[str, float],
+) -> dict[str, float]:
+    """The given values, with MATLAB's outputs at the values that make the equations hold."""
+    outputs: Point | None = {}
+    if given.unknown:
+        values = {symbol(name): constant(levels.get(name, 0.0)) for name in file.names("var")}
+        values |= {symbol(name): value for name, value in given.values.items()}
+        residuals = fold(residuals, values)
+        residuals = fold(residuals, parameter_values(file, parameters, residuals))
+        guess = dict.fromkeys(symbols(given.values.values()), 0.0)
+        guess |= {x: levels[k] for k, x in given.values.items() if x in guess and k in levels}
+        outputs = only_root(residuals, guess) if guess else {}
+    if outputs is None:
+        raise next(iter(given.unknown.values()))
+    found = Evaluator(list(given.values.values()))(outputs.__getitem__)
+    return dict(zip(given.values, map(float, found), strict=True))
 
 
 def misses(
@@ -170,48 +128,51 @@ def misses(
     allowance: float = 0.0,
 ) -> list[tuple[Equation, float]]:
     """The residuals above `allowance` plus a `share` of their terms, the worst first."""
-    terms = sizes(residuals)
+    terms = [terms_of(residual) for residual in residuals]
     values = iter(Evaluator([*residuals, *(t for row in terms for t in row)])(point.__getitem__))
     found = [(equation, float(next(values))) for equation in equations]
-    limits = [allowance + share * max(abs(next(values)) for _ in row) for row in terms]
-    missed = [
-        x for x, limit in zip(found, limits, strict=True) if not abs(x[1]) <= limit < math.inf
-    ]
+    limits = [allowance + share * max([abs(next(values)) for _ in row]) for row in terms]
+    missed = [x for x, most in zip(found, limits, strict=True) if not abs(x[1]) <= most < math.inf]
     return sorted(missed, key=lambda miss: -abs(miss[1]) if math.isfinite(miss[1]) else -math.inf)
 
 
 def described(missed: Sequence[tuple[Equation, float]]) -> str:
-    return listed((f"{value:.3g} in {eq}".replace("nan in", "NaN in") for eq, value in missed), 5)
+    return listed((f"{f'{value:.3g}'.replace('nan', 'NaN')} in {eq}" for eq, value in missed), 5)
 
 
 def _verified(
-    file: ModFile,
-    system: System,
-    residuals: list[Expr],
-    point: dict[Expr, float],
-    given: Mapping[str, float],
-) -> dict[Expr, float]:
-    if not misses(system.static, residuals, point, CLOSE, 1e-12):
+    file: ModFile, system: System, residuals: list[Expr], point: Point, given: Mapping[str, float]
+) -> Point:
+    rough = misses(system.static, residuals, point, CLOSE, CLOSE)
+    if not rough:
         return point
-    missed = misses(system.static, residuals, point, 100 * CLOSE, ROUGH)
-    if missed:
+    if missed := misses(system.static, residuals, point, 100 * CLOSE, ROUGH):
         source = "the steady-state function" if file.steady_function else "steady_state_model"
         omitted = [x.name for x in point if x.name not in given]
         hint = f"; it gives no value to {listed(omitted)}" if omitted else ""
         message = f"{source} does not solve the model: the residual is {described(missed)}{hint}"
-        raise ModelError(message, missed[0][0].location)
+        raise ModelError(message + _sign_hint(system, missed), missed[0][0].location)
     refined, unsolved = find_root(residuals, point, effort=0.01)
     near = all(abs(refined[x] - value) <= 0.01 * (1 + abs(value)) for x, value in point.items())
     if near and not unsolved:
         return refined
-    missed = misses(system.static, residuals, point, CLOSE, 1e-12)
-    file.caution(f"the steady state is rough: {described(missed)}", missed[0][0].location)
+    message = f"the steady state is not exact: the residual is {described(rough)}"
+    file.caution(message, rough[0][0].location)
     return point
 
 
-def _searched(
-    file: ModFile, system: System, residuals: list[Expr], guess: dict[Expr, float], effort: float
-) -> dict[Expr, float]:
+def _sign_hint(system: System, missed: Sequence[tuple[Equation, float]]) -> str:
+    places = {equation.location for equation, _ in missed}
+    for c in system.constraints:
+        if c.residual is not None and c.location in places:
+            return (
+                f". Either '{c.variable}' is past its limit, or the residual has the wrong sign: "
+                "left side less right side must be positive at a floor and negative at a ceiling"
+            )
+    return ""
+
+
+def _searched(system: System, residuals: list[Expr], guess: Point, effort: float) -> Point:
     point, unsolved = find_root(residuals, guess, effort=effort)
     if not unsolved:
         return point
@@ -222,6 +183,7 @@ def _searched(
     raise NotFound(
         f"no steady state was found: the best point leaves a residual of {described(missed)}. "
         f"Give better guesses in initval for {listed(x.name for x in guess if x.name in held)}, "
-        "a steady_state_model block, or a Python function as steady_state",
-        missed[0][0].location or Location(file.name),
+        f"or give the steady state in steady_state_model or as a Python function"
+        + _sign_hint(system, missed),
+        missed[0][0].location,
     )

@@ -1,11 +1,17 @@
 """Parsing: from a span of text to a tree of nodes, by the grammars in the .lark files."""
 
-from functools import cache
+import functools
+import marshal
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import lark
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
+from lark.grammar import Rule
+from lark.lexer import TerminalDef
 
+from sep import cache
 from sep.errors import ModelError
 from sep.model import limits
 from sep.model.text import Span
@@ -13,6 +19,7 @@ from sep.model.text import Span
 _STARTS = {
     "model": ["declaration", "equation", "expression", "row", "values"],
     "macro": ["expression", "loop"],
+    "matlab": ["expression"],
 }
 _CHAINS = {
     "expression",
@@ -61,12 +68,30 @@ class _Nodes(Transformer):
         return Node("chain" if data in _CHAINS else str(data), tuple(children), at or 0, depth)
 
 
-@cache
+@functools.cache
 def _parser(language: str) -> Lark:
+    """Its table comes from the cache, as building it takes longer than reading a model."""
     grammar = Path(__file__).with_name(f"{language}.lark").read_text(encoding="utf-8")
-    return Lark(
-        grammar, parser="lalr", lexer="basic", start=_STARTS[language], transformer=_Nodes()
-    )
+    starts = _STARTS[language]
+    key = cache.key("parser", grammar, starts, lark.__version__, sys.version)
+    stored = cache.read(key)
+    if stored is None:
+        built = Lark(grammar, parser="lalr", lexer="basic", start=starts)
+        data, memo = built.memo_serialize([TerminalDef, Rule])
+        stored = marshal.dumps(_plain({"data": data, "memo": memo}))
+        cache.write(key, stored)
+    tables = marshal.loads(stored)
+    tables["data"]["options"]["transformer"] = _Nodes()
+    return Lark.load(tables)
+
+
+def _plain(value: Any) -> Any:
+    """With lark's tokens as ordinary strings."""
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_plain, value))
+    return str(value) if isinstance(value, str) else value
 
 
 def parse(span: Span, start: str = "expression", language: str = "model") -> Node:
