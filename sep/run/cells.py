@@ -1,0 +1,75 @@
+"""A cell made ready to run, and what its periods cost."""
+
+from dataclasses import dataclass
+
+from sep.errors import ModelError, SepError
+from sep.model.model import Array, Model
+from sep.run.engines import Blueprint
+from sep.run.plan import Cell, Plan
+from sep.settings import Method
+from sep.simulate.engine import Engine
+from sep.simulate.options import choose_bounds
+from sep.simulate.seams import overlap
+from sep.simulate.start import initial_state
+from sep.solve.quadrature import quadrature_size
+
+# For one variable at one node of the tree, over all the Newton steps of a period.
+_SECONDS_A_VALUE = {"kernel": 5e-9, "superlu": 5e-6}
+_MOST_TAILS = 10**12
+
+
+@dataclass(eq=False)
+class ReadyCell:
+    number: int
+    model: Model
+    blueprint: Blueprint
+    fit: dict | None
+    initial: Array
+    tails: int
+    pace: float
+    """Seconds a period."""
+    overlap: int
+    """The periods that it takes to forget a guessed start."""
+
+
+def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
+    """Build the cell's engine here, which leaves its kernel in the cache for the workers."""
+    cell = plan.cells[number]
+    model = plan.model.with_parameters(cell.parameters) if cell.parameters else plan.model
+    model = choose_bounds(model, cell.bounds)
+    for name in {bound.name for bound in model.bounds} - {
+        bound.name for bound in plan.model.bounds
+    }:
+        raise ModelError(
+            f"the bound '{name}' does not exist at the file's own parameter values, so the result "
+            "has no place for it; give the file a value at which it does"
+        )
+    engine = Engine(model, cell.method, fit=fit)
+    return ReadyCell(
+        number=number,
+        model=model,
+        blueprint=Blueprint.of(engine),
+        fit=engine.fit,
+        initial=initial_state(model, engine.method, plan.sample.initial, engine=engine),
+        tails=_tails(model, engine.method),
+        pace=expected_pace(model, cell),
+        overlap=max(1, overlap(model)),
+    )
+
+
+def expected_pace(model: Model, cell: Cell) -> float:
+    """A rough guess at the seconds a period, which is the same on every machine."""
+    method = cell.method.resolved(len(model.live_shocks))
+    try:
+        nodes = _tails(model, method) * method.horizon
+    except SepError:
+        return 0.0  # It will be refused, with the reason, when its turn comes.
+    return nodes * len(model.unknowns) * _SECONDS_A_VALUE[method.solver]
+
+
+def _tails(model: Model, method: Method) -> int:
+    if method.order == 0:
+        return 1
+    children = quadrature_size(model, method)
+    tails = children**method.order if method.tree == "full" else 1 + method.order * (children - 1)
+    return min(tails, _MOST_TAILS)

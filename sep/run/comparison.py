@@ -1,0 +1,57 @@
+"""`sep.compare`."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from sep.errors import InputError
+from sep.model.load import load
+from sep.model.model import Model
+from sep.run.driver import choose_resources
+from sep.run.execution import Progress, choose_output, execute
+from sep.run.plan import Cell, Plan, choose_sample, labelled_bounds
+from sep.settings import Method
+from sep.simulate.options import Bounds, choose_method
+from sep.simulate.result import BOUNDS, WITH, WITHOUT
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+def compare(
+    model: Model | str | os.PathLike[str],
+    *,
+    periods: int | None = None,
+    shocks: Any = None,
+    seed: int = 0,
+    replications: int = 1,
+    burn_in: int = 0,
+    initial: Any = None,
+    bounds: Bounds = False,
+    method: Method | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    backend: Any = "local",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    **method_fields: Any,
+) -> "Dataset":
+    """Simulate the same draws with and without the bounds.
+
+    The result is that of `simulate` with one more dimension, `bounds`, labelled "with" and
+    "without". The second goes without every bound, or without those that `bounds` names. The other
+    options are those of `simulate`.
+    """
+    resources = choose_resources(backend, workers, scheduler)
+    output = choose_output(out, overwrite)
+    model = load(model)
+    if not model.bounds:
+        raise InputError(f"{model.name} has no bounds to do without; use sep simulate")
+    label, dropped = labelled_bounds(model, bounds)
+    if label == WITH:
+        raise InputError("bounds must be False or the names of bounds to do without")
+    sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
+    chosen = choose_method(model, method, **method_fields)
+    cells = [Cell(chosen), Cell(chosen, dropped)]
+    plan = Plan("compare", model, sample, cells, {BOUNDS: [WITH, WITHOUT]})
+    return execute(plan, output, resources, progress)

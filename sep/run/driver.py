@@ -1,0 +1,80 @@
+"""The loop that keeps workers busy with a schedule."""
+
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from sep.run.backends import check_backend, enlist, is_local, open_backend
+from sep.run.local import available_cores
+from sep.run.pool import PATIENCE_SECONDS, Inline, Pool
+from sep.run.schedule import Job, Schedule
+from sep.run.signals import StopRequest
+from sep.run.stretch import Outcome, solve
+
+WORKER_START_SECONDS = 1.5
+"""A local worker is started only for more work than this."""
+
+
+@dataclass(frozen=True)
+class Resources:
+    backend: Any = "local"
+    workers: int | None = None
+    scheduler: Any = None
+
+
+def choose_resources(backend: Any, workers: int | None, scheduler: Any) -> Resources:
+    check_backend(backend, workers, scheduler)
+    enlist(backend)
+    return Resources(backend, workers, scheduler)
+
+
+class Driver:
+    def __init__(self, schedule: Schedule, stop: StopRequest, on_step: Callable[[], None]) -> None:
+        self._schedule, self._stop, self._on_step = schedule, stop, on_step
+
+    def run(self, resources: Resources) -> None:
+        """Work until the schedule is finished or a stop is requested.
+
+        The first tasks run here, so that all compiling is over before a worker starts, and so that
+        a short run starts none.
+        """
+        local = is_local(resources.backend, resources.scheduler)
+        workers = resources.workers
+        cores = (workers or available_cores()) if local else 1
+        while self._goes_on():
+            self._step_here()
+            if not local or (workers := self._worthwhile(cores)) > 1:
+                break
+        if self._goes_on():
+            with open_backend(resources.backend, workers, resources.scheduler) as pool:
+                self._run_on(pool)
+
+    def _goes_on(self) -> bool:
+        return not self._schedule.finished and self._stop.signal is None
+
+    def _step_here(self) -> None:
+        if job := self._schedule.next_job(workers=1, idle=1):
+            self._schedule.absorb(job, Inline().submit(solve, job.stretch).result(), retime=False)
+        self._schedule.write()
+        self._on_step()
+
+    def _worthwhile(self, cores: int) -> int:
+        if cores == 1:
+            return 1
+        paid_for = int(self._schedule.seconds_left() / WORKER_START_SECONDS)
+        return min(cores, paid_for, self._schedule.useful_workers())
+
+    def _run_on(self, pool: Pool) -> None:
+        schedule = self._schedule
+        running: dict[Future[Outcome], Job] = {}
+        while self._goes_on():
+            size = pool.size
+            while self._goes_on() and (idle := size - len(running)) > 0:
+                if (job := schedule.next_job(size, idle)) is None:
+                    break
+                running[pool.submit(solve, job.stretch)] = job
+            schedule.write()
+            self._on_step()
+            for future in wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).done:
+                schedule.absorb(running.pop(future), future.result(), retime=True)

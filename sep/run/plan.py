@@ -1,0 +1,124 @@
+"""What a run is to compute: the caller's options, checked and put in one value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sep.errors import InputError
+from sep.model.model import Array, Model
+from sep.run.layout import Layout
+from sep.settings import Method, whole_number
+from sep.simulate import result
+from sep.simulate.options import Bounds, choose_bounds
+from sep.simulate.tables import read_shocks
+from sep.version import __version__
+
+DEFAULT_PERIODS = 1000
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One variant of the model and the method. A plain simulation has one."""
+
+    method: Method
+    bounds: bool | tuple[str, ...] = True
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The shocks and the start that all cells share."""
+
+    periods: int
+    replications: int
+    burn_in: int
+    seed: int
+    shocks: Array | None
+    """Given in place of draws, from the first period of the burn-in; zero beyond its rows."""
+    initial: Any
+
+    @property
+    def length(self) -> int:
+        return self.burn_in + self.periods
+
+
+def choose_sample(
+    model: Model,
+    periods: int | None,
+    shocks: Any,
+    seed: int,
+    replications: int,
+    burn_in: int,
+    initial: Any,
+) -> Sample:
+    burn_in = whole_number("burn_in", burn_in, 0)
+    replications = whole_number("replications", replications, 1)
+    given = None if shocks is None else read_shocks(shocks, model)
+    if given is not None and replications > 1:
+        raise InputError("with --shocks all replications would be the same; drop --replications")
+    if periods is None and given is not None:
+        periods = len(given) - burn_in
+        if periods < 1:
+            raise InputError(f"a --burn-in of {burn_in} leaves none of the {len(given)} shocks")
+    if periods is None:
+        periods = model.defaults.get("periods", DEFAULT_PERIODS)
+    periods = whole_number("periods", periods, 1)
+    return Sample(periods, replications, burn_in, whole_number("seed", seed, 0), given, initial)
+
+
+@dataclass(frozen=True)
+class Plan:
+    command: str
+    model: Model
+    sample: Sample
+    cells: Sequence[Cell]
+    dimensions: dict[str, list[Any]] = field(default_factory=dict)
+
+    def layout(self) -> Layout:
+        columns = result.columns(self.model, self.dimensions)
+        if any(cell.parameters for cell in self.cells):
+            columns = [_without_steady_state(column) for column in columns]
+        sample = self.sample
+        return Layout(self.dimensions, sample.replications, sample.periods, columns, self._attrs())
+
+    def shared_method(self) -> dict[str, Any]:
+        """The settings of the method that are the same in all cells."""
+        live_shocks = len(self.model.live_shocks)
+        first, *others = (asdict(cell.method.resolved(live_shocks)) for cell in self.cells)
+        return {
+            name: value
+            for name, value in first.items()
+            if value is not None and all(other[name] == value for other in others)
+        }
+
+    def _attrs(self) -> dict[str, Any]:
+        sample = self.sample
+        return {
+            "model": self.model.name,
+            "command": self.command,
+            "featured": " ".join(self.model.featured),
+            "periods": sample.periods,
+            "replications": sample.replications,
+            "burn_in": sample.burn_in,
+            **({"seed": sample.seed} if sample.shocks is None else {}),
+            **self.shared_method(),
+            "sep_version": __version__,
+        }
+
+
+def _without_steady_state(column: result.Column) -> result.Column:
+    details = {name: value for name, value in column.details.items() if name != "steady_state"}
+    return result.Column(column.key, column.role, column.name, details)
+
+
+def labelled_bounds(model: Model, bounds: Bounds) -> tuple[str, bool | tuple[str, ...]]:
+    """A label for the dimension `bounds`, and the value for the cell that it stands for."""
+    if isinstance(bounds, str) and bounds in (result.WITH, result.WITHOUT):
+        bounds = bounds == result.WITH
+    chosen = choose_bounds(model, bounds)
+    dropped = chosen.dropped[len(model.dropped) :]
+    if not dropped:
+        return result.WITH, True
+    if not chosen.bounds:
+        return result.WITHOUT, False
+    return f"{result.WITHOUT} {', '.join(dropped)}", dropped

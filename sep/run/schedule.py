@@ -1,0 +1,243 @@
+"""Which stretch to solve next, and what becomes of its outcome."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sep.errors import Failure
+from sep.run.cells import ReadyCell, expected_pace
+from sep.run.lanes import Lane, Rows, Track
+from sep.run.ledger import Gap, Sink
+from sep.run.plan import Plan
+from sep.run.stretch import Outcome, Stretch
+
+TASK_SECONDS = 0.4
+"""Short enough for a prompt stop and a lively progress bar, and long beside the cost of a task."""
+LEAST_GAIN_SECONDS = 0.1
+"""A lane is split only if that brings its end so much nearer."""
+
+_SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
+_SLOW_TASK_SECONDS = 3.0
+_FIRST_TASK_SHARE = 1 / 8
+_TASK_VALUES = 2**19
+_HELD_VALUES = 2**26
+_LEAD_INS_A_LANE = 16
+_VECTOR_LANES = 8
+
+
+@dataclass(frozen=True)
+class Runner:
+    """A lane, with where it belongs."""
+
+    cell: ReadyCell
+    track: Track
+    lane: Lane
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.lane.end - self.lane.position) * self.cell.pace
+
+
+@dataclass(frozen=True)
+class Job:
+    stretch: Stretch
+    runners: list[Runner]
+
+
+class Schedule:
+    """Costly cells go first, and a path is split in time only for a worker with nothing to do."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        sink: Sink,
+        cells: Iterable[int],
+        prepare: Callable[[int], ReadyCell | None],
+    ) -> None:
+        self._plan, self._sink, self._prepare = plan, sink, prepare
+        self._paces = {number: expected_pace(plan.model, plan.cells[number]) for number in cells}
+        order = sorted(self._paces, key=lambda number: -self._paces[number])
+        self._gaps = {number: deque(gaps) for number in order if (gaps := sink.gaps(number))}
+        self._cell: ReadyCell | None = None
+        self._ready: deque[Runner] = deque()
+        self._busy: dict[Lane, Runner] = {}
+        self._tried: set[ReadyCell] = set()
+        self._verified: list[tuple[Runner, list[Rows], Failure | None]] = []
+        self.total = len(order) * plan.sample.replications * plan.sample.length
+        self.done = self.total - sum(map(self._periods_in, self._gaps.values()))
+        """Periods computed, or given up; those of a lane that misses its seam count twice."""
+
+    @property
+    def finished(self) -> bool:
+        return not (self._gaps or self._ready or self._busy)
+
+    def seconds_left(self) -> float:
+        """For one worker."""
+        waiting = (self._periods_in(gaps) * self._paces[cell] for cell, gaps in self._gaps.items())
+        return sum(waiting) + sum(runner.seconds_left for runner in self._ready)
+
+    def useful_workers(self) -> int:
+        """How many workers the rest of the run could keep busy."""
+        lanes = ((r.lane.end - r.lane.position) // r.cell.overlap for r in self._ready)
+        waiting = (len(gaps) * self._plan.sample.length for gaps in self._gaps.values())
+        return sum(max(1, count) for count in lanes) + sum(waiting)
+
+    def next_job(self, workers: int, idle: int) -> Job | None:
+        """Work for one of the `idle` workers, if there is any."""
+        runner = self._waiting() or self._split(workers)
+        if runner is None:
+            return None
+        self._ready.popleft()
+        cell, lane = runner.cell, runner.lane
+        budget = self._budget(cell, workers)
+        left = lane.end - lane.position
+        # A small tree fills the processor's vectors only with several replications side by side.
+        width = max(budget // left, min(budget, _VECTOR_LANES // cell.tails))
+        share = math.ceil((1 + len(self._ready) + len(self._gaps.get(cell.number, ()))) / idle)
+        runners = [runner]
+        while len(runners) < min(width, share) and self._next_is_abreast_of(runner):
+            runners.append(self._ready.popleft())
+        return self._job(runners, min(left, budget // len(runners)))
+
+    def absorb(self, job: Job, outcome: Outcome, *, retime: bool) -> None:
+        """Take in an outcome. The periods that it makes known wait for `write`."""
+        cell = job.runners[0].cell
+        solved = sum(len(piece.rows) for piece in outcome.pieces)
+        self.done += solved
+        # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
+        if solved and (retime or outcome.seconds > _SLOW_TASK_SECONDS):
+            cell.pace = max(outcome.seconds / solved, cell.pace / 4)
+        for runner, piece in zip(job.runners, outcome.pieces, strict=True):
+            track, lane = runner.track, runner.lane
+            del self._busy[lane]
+            if lane.dropped:
+                continue
+            self.done -= max(0, min(len(piece.rows), lane.start - lane.position))
+            self._verified.append((runner, track.absorb(lane, piece), track.head.failure))
+            cell.overlap = max(cell.overlap, math.ceil(1.5 * track.longest_miss))
+            if lane.has_work:
+                self._ready.append(runner)
+            self._wake_head(runner)
+
+    def write(self) -> None:
+        """Enter what has been verified. The workers should have their next tasks by now."""
+        burn_in, width = self._plan.sample.burn_in, len(self._sink.layout.columns)
+        verified, self._verified = self._verified, []
+        for runner, found, failure in verified:
+            cell, track = runner.cell, runner.track
+            for rows in (rows.since(burn_in) for rows in found if rows.stop > burn_in):
+                parts = rows.values[:, :width], rows.values[:, width:]
+                self._sink.write(cell.number, track.replication, rows.start - burn_in, *parts)
+            if failure is not None:
+                self.done += track.stop - track.head.position
+                self._sink.fail(cell.number, track.replication, _placed(failure, burn_in))
+
+    def _wake_head(self, runner: Runner) -> None:
+        """A lane that stood at its end has work again if the next lane missed the seam."""
+        head = runner.track.head
+        if head is runner.lane or not head.has_work or head in self._busy:
+            return
+        if not any(other.lane is head for other in self._ready):
+            self._ready.appendleft(replace(runner, lane=head))
+
+    def _waiting(self) -> Runner | None:
+        """The first lane in the queue, to which a new path is added if it is empty."""
+        while self._ready and not self._ready[0].lane.has_work:
+            self._ready.popleft()
+        while not self._ready and self._gaps:
+            number = next(iter(self._gaps))
+            if self._cell is None or self._cell.number != number:
+                self._cell = self._prepare(number)
+            if self._cell is None:
+                self.done += self._periods_in(self._gaps.pop(number))
+            else:
+                self._open_gap(self._cell)
+        return self._ready[0] if self._ready else None
+
+    def _open_gap(self, cell: ReadyCell) -> None:
+        gaps, burn_in = self._gaps[cell.number], self._plan.sample.burn_in
+        gap = gaps.popleft()
+        if not gaps:
+            del self._gaps[cell.number]
+        start, state = (0, cell.initial) if gap.state is None else (burn_in + gap.start, gap.state)
+        track = Track(cell.model, gap.replication, start, burn_in + gap.stop, state)
+        self._ready.append(Runner(cell, track, track.head))
+
+    def _next_is_abreast_of(self, runner: Runner) -> bool:
+        if not self._ready and runner.cell.number in self._gaps:
+            self._open_gap(runner.cell)
+        if not self._ready:
+            return False
+        other, lane = self._ready[0], runner.lane
+        abreast = (other.lane.position, other.lane.end) == (lane.position, lane.end)
+        return abreast and other.cell is runner.cell and other.lane.has_work
+
+    def _split(self, workers: int) -> Runner | None:
+        """Queue the later part of the lane that has the most left to do."""
+        running = [runner for runner in self._busy.values() if runner.lane.has_work]
+        all_seconds = sum(runner.seconds_left for runner in running)
+        for runner in sorted(running, key=lambda runner: -runner.seconds_left):
+            sharers = max(2, round(workers * runner.seconds_left / all_seconds))
+            seam = self._seam(runner, sharers, workers)
+            if seam is not None:
+                later = runner.track.split(runner.lane, seam, runner.cell.overlap)
+                self._ready.append(replace(runner, lane=later))
+                return self._ready[0]
+        return None
+
+    def _seam(self, runner: Runner, sharers: int, workers: int) -> int | None:
+        """Where to split a lane so that its `sharers` end together, if that is worth it."""
+        cell, lane = runner.cell, runner.lane
+        even = (lane.end - lane.position + (sharers - 1) * cell.overlap) // sharers
+        efficient = max(_LEAD_INS_A_LANE * cell.overlap, 4 * self._budget(cell, workers))
+        affordable = max(2 * cell.overlap, _HELD_VALUES // (workers * self._width(cell)))
+        seam = lane.position + min(even, efficient, affordable)
+        seam = max(seam, lane.start + 1, lane.position + cell.overlap, lane.busy_until or 0)
+        held = len(runner.track.lanes) * (seam - lane.position) * self._width(cell)
+        if len(runner.track.lanes) >= 2 * workers or held > 2 * _HELD_VALUES:
+            return None
+        gain = lane.end - seam
+        return seam if gain > cell.overlap / 4 and gain * cell.pace > LEAST_GAIN_SECONDS else None
+
+    def _budget(self, cell: ReadyCell, workers: int) -> int:
+        """The periods of one task. The first is short, in case the pace was misjudged."""
+        seconds = max(TASK_SECONDS, workers * _SECONDS_A_WORKER)
+        if cell not in self._tried:
+            seconds *= _FIRST_TASK_SHARE
+        return max(1, int(min(seconds / cell.pace, _TASK_VALUES / self._width(cell))))
+
+    def _width(self, cell: ReadyCell) -> int:
+        return len(self._sink.layout.columns) + len(cell.model.hidden)
+
+    def _job(self, runners: list[Runner], count: int) -> Job:
+        sample, cell, start = self._plan.sample, runners[0].cell, runners[0].lane.position
+        self._tried.add(cell)
+        for runner in runners:
+            runner.lane.busy_until = start + count
+            self._busy[runner.lane] = runner
+        stretch = Stretch(
+            blueprint=cell.blueprint,
+            bounds=tuple(bound.name for bound in self._plan.model.bounds),
+            replications=[runner.track.replication for runner in runners],
+            states=np.array([runner.lane.state for runner in runners]),
+            start=start,
+            count=count,
+            burn_in=sample.burn_in,
+            seed=sample.seed,
+            shocks=None if sample.shocks is None else sample.shocks[start : start + count],
+        )
+        return Job(stretch, runners)
+
+    def _periods_in(self, gaps: Iterable[Gap]) -> int:
+        burn_in = self._plan.sample.burn_in
+        return sum(gap.stop - gap.start + (burn_in if gap.state is None else 0) for gap in gaps)
+
+
+def _placed(failure: Failure, burn_in: int) -> Failure:
+    if failure.period >= 1:
+        return failure
+    span = f"in the burn-in (periods {1 - burn_in} to 0)"
+    return replace(failure, message=f"{span}, {failure.message}")

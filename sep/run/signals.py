@@ -1,0 +1,51 @@
+"""Stopping in good order on Ctrl-C, and on a batch system's warning."""
+
+import signal
+import threading
+from types import FrameType
+from typing import Any
+
+STOP_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
+)
+TRY_AGAIN = 75
+"""EX_TEMPFAIL, on which the scripts in slurm/ requeue their job."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal stopped the run. What was solved is saved, and is in `result`."""
+
+    def __init__(self, message: str, number: int, result: Any = None) -> None:
+        super().__init__(message)
+        self.exit_code = 128 + number if number == signal.SIGINT else TRY_AGAIN
+        self.result = result
+
+
+class StopRequest:
+    """While this is entered, a stop signal is only noted. A second Ctrl-C stops at once."""
+
+    def __init__(self) -> None:
+        self.signal: signal.Signals | None = None
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> "StopRequest":
+        if threading.current_thread() is threading.main_thread():
+            for number in STOP_SIGNALS:
+                if signal.getsignal(number) not in (None, signal.SIG_IGN):
+                    self._previous[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        if number == self.signal == signal.SIGINT:
+            raise KeyboardInterrupt
+        self.signal = self.signal or signal.Signals(number)
+
+
+def leave_signals_to_the_coordinator() -> None:
+    """For a worker, which gets the same signals as the process that has to save."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)

@@ -1,0 +1,116 @@
+"""All that decides a store's numbers, and how another run's settings differ from that."""
+
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sep.model.model import Array
+from sep.run.plan import Plan
+from sep.run.store import files
+from sep.run.store.manifest import RECORD, Manifest
+from sep.settings import flag
+from sep.simulate.start import RISKY
+from sep.simulate.tables import read_state
+
+_FLAGS = {"parameters": "--set", "defines": "-D", "distributions": "--distribution"}
+# These follow from the others, or are only a matter of names.
+_NOT_COMPARED = ("format", "main", "steady_state")
+
+
+def settings_of(plan: Plan) -> dict[str, Any]:
+    sample, initial = plan.sample, plan.sample.initial
+    if initial is not None and not (isinstance(initial, str) and initial == RISKY):
+        initial = read_state(initial, plan.model).tolist()
+    settings = {
+        "command": plan.command,
+        "model": plan.model.recipe() if plan.model.source else {},
+        "method": plan.shared_method(),
+        "seed": sample.seed if sample.shocks is None else None,
+        "burn_in": sample.burn_in,
+        "initial": initial,
+    }
+    return json.loads(json.dumps(settings))
+
+
+def save_shocks(root: Path, shocks: Array) -> None:
+    content = io.BytesIO()
+    np.save(content, shocks, allow_pickle=False)
+    files.ensure_file(_shocks_path(root), content.getvalue(), durable=True)
+
+
+def differences(root: Path, stored: Manifest, plan: Plan) -> Iterator[str]:
+    """Why `plan` is not the stored run, or a longer one."""
+    old, new, layout = stored.settings, settings_of(plan), stored.layout
+    if old["command"] != new["command"]:
+        yield f"it was made by sep {old['command']}"
+        return
+    yield from _model_differences(old["model"], new["model"])
+    yield from _changes(layout.dimensions, plan.dimensions, "the sweep over {}".format)
+    if list(layout.dimensions) != list(plan.dimensions) and layout.dimensions == plan.dimensions:
+        yield f"the parameters came in the order {', '.join(layout.dimensions)}"
+    # A setting that a later version adds cannot have mattered.
+    yield from _changes(old["method"], {name: new["method"].get(name) for name in old["method"]})
+    yield from _changes({"burn_in": old["burn_in"]}, {"burn_in": new["burn_in"]})
+    if old["initial"] != new["initial"]:
+        yield "the initial state differs"
+    if (old["seed"] is None) != (new["seed"] is None):
+        yield "its shocks were given" if old["seed"] is None else "its shocks were drawn"
+    elif plan.sample.shocks is None:
+        yield from _changes({"seed": old["seed"]}, {"seed": new["seed"]})
+    else:
+        yield from _shock_differences(root, plan.sample.shocks, old["burn_in"] + layout.periods)
+    for name in ("periods", "replications"):
+        was, now = getattr(layout, name), getattr(plan.sample, name)
+        if now < was:
+            yield f"{flag(name)} was {was} and is now {now}, but can only grow"
+
+
+def _model_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for key in (key for key in old if key not in _NOT_COMPARED and old[key] != new.get(key)):
+        if key == "files":
+            yield from _file_differences(old, new)
+        elif key in _FLAGS:
+            yield from _changes(old[key], new[key], f"{_FLAGS[key]} {{}}".format)
+        elif key == "dropped_bounds":
+            was, now = (", ".join(sorted(side[key])) or "none" for side in (old, new))
+            if was != now:
+                yield f"the bounds dropped were {was} and are now {now}"
+        else:
+            yield f"the model's {key.replace('_', ' ')} differs"
+
+
+def _file_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    if old["main"] != new["main"] and old["files"][old["main"]] != new["files"][new["main"]]:
+        yield f"the model was {old['main']} and is now {new['main']}"
+        return
+    for name, text in old["files"].items():
+        if text != new["files"].get(new["main"] if name == old["main"] else name):
+            yield f"the text of {name} has changed"
+
+
+def _changes(old: dict[str, Any], new: dict[str, Any], title: Any = flag) -> Iterator[str]:
+    for name in old | new:
+        was, now = ("not given" if side.get(name) is None else side[name] for side in (old, new))
+        if was != now:
+            yield f"{title(name)} was {was} and is now {now}"
+
+
+def _shock_differences(root: Path, shocks: Array, periods: int) -> Iterator[str]:
+    try:
+        stored = np.load(_shocks_path(root), allow_pickle=False)
+    except (OSError, ValueError, EOFError):
+        yield "its copy of the shocks is damaged"
+        return
+    old, new = (
+        np.pad(x[:periods], ((0, max(0, periods - len(x))), (0, 0))) for x in (stored, shocks)
+    )
+    if old.shape == new.shape and (rows := np.flatnonzero((old != new).any(axis=1))).size:
+        yield f"the shocks differ in row {rows[0] + 1}"
+
+
+def _shocks_path(root: Path) -> Path:
+    return root / RECORD / "shocks.npy"
