@@ -5,9 +5,7 @@ import numpy as np
 from sep.model.model import Array
 from sep.report.chunks import Indices
 from sep.report.sampling import Batches
-
-ROUNDING = 1e-11
-"""A standard deviation below this share of the mean is the solver's rounding, not movement."""
+from sep.report.text import ROUNDING
 
 
 class Moments:
@@ -48,7 +46,7 @@ class Moments:
     @property
     def std(self) -> Array:
         std = np.sqrt(np.maximum(self.squares.sum(axis=1) / self.size - self.offset**2, 0))
-        return np.where(std <= ROUNDING * np.abs(self.mean) + 1e-15, 0, std)
+        return np.where(std <= ROUNDING * (1 + np.abs(self.mean)), 0, std)
 
     @property
     def spread(self) -> Array:

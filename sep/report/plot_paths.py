@@ -11,7 +11,16 @@ from xarray import Dataset
 
 from sep.report.chunks import cells, extent
 from sep.report.selection import cell_name, heading, long_name
-from sep.report.style import COLOURS, SHADES, Picture, add_legend, count_periods, name_axes, panels
+from sep.report.style import (
+    COLOURS,
+    SHADES,
+    Picture,
+    add_legend,
+    count_periods,
+    flatten_rounding,
+    name_axes,
+    panels,
+)
 from sep.report.text import counted
 from sep.report.traces import Highlight, Histograms, Trace, highlight, histograms, trace
 from sep.simulate import result as layout
@@ -79,8 +88,9 @@ def _draw_stretch(
     for row, (panel, variable) in enumerate(zip(column, variables, strict=True)):
         for side, (drawn, name) in enumerate(zip(traces, names, strict=True)):
             _draw_trace(panel, drawn, row, side, name if labelled else None)
-        steady = result[layout.variables(result)[variable]].attrs.get("steady_state")
-        if steady is not None:
+        flatten_rounding(panel)
+        steady = result[layout.variables(result)[variable]].attrs.get("steady_state", np.nan)
+        if panel.get_ylim()[0] <= steady <= panel.get_ylim()[1]:  # from afar it would flatten all
             label = "steady state" if labelled else None
             panel.axhline(steady, color="black", linewidth=0.7, linestyle=":", label=label)
         _shade(panel, traces[0], list(layout.bounds(result)), labelled)

@@ -11,7 +11,15 @@ from sep.model.model import Array
 from sep.report.chunks import cells
 from sep.report.selection import cell_name, heading, long_name
 from sep.report.statistics import gather
-from sep.report.style import COLOURS, DASHES, Picture, add_legend, name_axes, panels
+from sep.report.style import (
+    COLOURS,
+    DASHES,
+    Picture,
+    add_legend,
+    flatten_rounding,
+    name_axes,
+    panels,
+)
 from sep.simulate import result as layout
 
 _ERRORS = 2
@@ -35,10 +43,13 @@ class _Lines:
         numeric = self.ticks.dtype.kind in "iuf"
         places = self.ticks if numeric else np.arange(len(self.ticks))
         order = np.argsort(places)
+        gap = np.ptp(places) * min(0.012, 0.06 / len(self.names))
         rows = (self.split(array)[:, order] for array in (values, errors, self.failed))
         for line, (name, value, error, failed) in enumerate(zip(self.names, *rows, strict=True)):
+            # Lines are set a little apart, so that equal values do not hide each other.
+            beside = places[order] + gap * (line - (len(self.names) - 1) / 2)
             panel.errorbar(
-                places[order],
+                beside,
                 value,
                 _ERRORS * np.nan_to_num(error) if self.has_errors else None,
                 color=COLOURS[line % len(COLOURS)],
@@ -51,7 +62,8 @@ class _Lines:
             )
             if failed.any():
                 label = "a path failed: only the periods before count"
-                panel.plot(places[order][failed], value[failed], "kx", markersize=10, label=label)
+                panel.plot(beside[failed], value[failed], "kx", markersize=10, label=label)
+        flatten_rounding(panel)
         if len(places) <= 12 or not numeric:
             panel.set_xticks(places, [str(tick) for tick in self.ticks])
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from sep.errors import InputError
 from sep.report.chunks import Cell, cells, extent, read_chunks
-from sep.report.moments import ROUNDING
-from sep.report.text import counted
+from sep.report.text import ROUNDING, counted
 from sep.simulate import result as layout
 from sep.simulate.tables_columns import Names
 

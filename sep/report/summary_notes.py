@@ -16,7 +16,10 @@ _NAMED = 8
 
 def notes(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> str:
     lines = [*_reading(result, statistics, listed), *solver_notes(statistics.counts)]
-    return "\n".join(textwrap.fill(line, 100) for line in lines)
+    if result.attrs.get("measured_error") and "tolerance" in result.attrs:
+        error, tolerance = result.attrs["measured_error"], result.attrs["tolerance"]
+        lines.append(f"Spot checks found errors up to {error:.1e}; the tolerance is {tolerance:g}.")
+    return "\n".join(textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
 
 
 def solver_notes(counts: Dataset) -> Iterator[str]:

@@ -11,7 +11,7 @@ from sep.report.selection import cell_name, heading, is_comparison, long_name
 from sep.report.statistics import BOUND, REGIMES, VARIABLE, Statistics
 from sep.report.summary_notes import notes
 from sep.report.table import Table
-from sep.report.text import figure, percent, with_error
+from sep.report.text import counted, figure, percent, with_error
 from sep.simulate import result as layout
 
 _VARIABLES_ACROSS = 4
@@ -55,13 +55,13 @@ class _Tables:
             first, second = (self._moments(cell, name) for cell in cells(self.result))
             scale = np.fmax(first["std"], second["std"])
             effect = self._estimate(-second["difference"], second["difference_se"], scale)
-            spreads = [figure(of["std"], scale) for of in (first, second)]
+            means = [self._mean(first, scale), figure(second["mean"], scale)]
             rows.append(
-                [name, self._mean(first, scale), self._mean(second, scale), effect, *spreads]
+                [name, *means, effect, *(figure(of["std"], scale) for of in (first, second))]
             )
-        mean, labels = self._with_se("mean"), self.result[layout.BOUNDS].values
-        headings = ["variable", *(f"{mean}\n{label}" for label in labels)]
-        headings += [f"{self._with_se('effect')}\non the mean", *(f"s.d.\n{x}" for x in labels)]
+        one, other = self.result[layout.BOUNDS].values
+        headings = ["variable", f"{self._with_se('mean')}\n{one}", f"mean\n{other}"]
+        headings += [f"{self._with_se('effect')}\non the mean", f"s.d.\n{one}", f"s.d.\n{other}"]
         names = [cell_name(self.result, cell) for cell in cells(self.result)]
         return self._described(f"Moments {names[0]} and {names[1]}", headings, rows)
 
@@ -72,6 +72,7 @@ class _Tables:
             "difference": "Mean less that of the first row, on the same shocks",
             "std": "Standard deviation",
         }
+        trouble = "remarks" if any(map(self._trouble, cells(self.result))) else ""
         for key, title in titles.items():
             for first in range(0, len(variables), _VARIABLES_ACROSS):
                 names = variables[first : first + _VARIABLES_ACROSS]
@@ -80,7 +81,7 @@ class _Tables:
                     [*self._labels(cell), *figures, self._trouble(cell)]
                     for cell, *figures in zip(cells(self.result), *columns, strict=True)
                 ]
-                headings = [*layout.cell_dimensions(self.result), *names, ""]
+                headings = [*layout.cell_dimensions(self.result), *names, trouble]
                 tables.append(Table(self._with_se(title), headings, rows, left=[-1]))
         return tables
 
@@ -137,7 +138,8 @@ class _Tables:
 
     def _sweep_column(self, key: str, name: str) -> list[str]:
         found = [self._moments(cell, name) for cell in cells(self.result)]
-        scale = min((of["std"] for of in found if of["std"] > 0), default=0.0)
+        spreads = [of["std"] for of in found if of["std"] > 0] or [0.0]
+        scale = max(min(spreads), max(spreads) / 100)
         return [self._estimate(of[key], of[f"{key}_se"], scale) for of in found]
 
     def _labels(self, cell: Cell) -> list[str]:
@@ -145,8 +147,13 @@ class _Tables:
 
     def _trouble(self, cell: Cell) -> str:
         of = _figures(self.statistics.counts, cell)
-        kinds = {"failed_paths": "failed", "shrunk": "shrunk", "pending": "to do"}
-        return ", ".join(f"{of[key]:,} {word}" for key, word in kinds.items() if of[key])
+        kinds = {
+            "failed_paths": ("path", "failed"),
+            "shrunk": ("period", "shrunk"),
+            "pending": ("period", "to do"),
+        }
+        remarks = ((int(of[key]), *words) for key, words in kinds.items() if of[key])
+        return ", ".join(f"{counted(count, noun)} {state}" for count, noun, state in remarks)
 
     def _described(self, title: str, headings: list[str], rows: list[list[str]]) -> Table:
         """A table with a row a variable, and the long names in a last column."""

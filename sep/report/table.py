@@ -1,6 +1,7 @@
 """Tables that read the same in a terminal and in a notebook."""
 
 import io
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -10,6 +11,7 @@ from sep.report.text import printable
 
 _RULED_HEAD = "    \n    \n -  \n    \n    \n    \n    \n    \n"
 _NEVER_WRAP = 100_000
+_LEAST_REMARK = 14
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,21 +25,32 @@ class Table:
     """The columns of words, which are set to the left; the others are set to the right."""
 
     def __repr__(self) -> str:
+        """Figures are never cut or wrapped. A last column with no heading gives way if need be."""
+        used = [i for i, words in enumerate(self.headings) if words or any(r[i] for r in self.rows)]
+        lines = self._lines(used)
+        if len(used) > 1 and not self.headings[used[-1]]:
+            terminal = shutil.get_terminal_size((_NEVER_WRAP, 0)).columns
+            figures = self._lines(used[:-1])
+            if max(map(len, figures)) + _LEAST_REMARK > terminal:
+                lines = figures
+            else:
+                lines = [x if len(x) <= terminal else f"{x[: terminal - 3]}..." for x in lines]
+        return printable("\n".join([self.title, *lines]).strip("\n"))
+
+    def _lines(self, columns: Sequence[int]) -> list[str]:
         from rich import box, console, table, text
 
         ruled = box.Box(_RULED_HEAD, ascii=True)
         grid = table.Table(box=ruled, show_edge=False, pad_edge=False, collapse_padding=True)
-        used = [i for i, words in enumerate(self.headings) if words or any(r[i] for r in self.rows)]
-        for column in used:
+        for column in columns:
             grid.add_column(text.Text(self.headings[column]), justify=self._side(column))
         for row in self.rows:
-            grid.add_row(*(text.Text(printable(cell)) for i, cell in enumerate(row) if i in used))
+            grid.add_row(*(text.Text(printable(c)) for i, c in enumerate(row) if i in columns))
         page = io.StringIO()
         size = {"width": _NEVER_WRAP, "height": _NEVER_WRAP}
         plain: dict[str, Any] = {"color_system": None, "force_jupyter": False, **size}
         console.Console(file=page, **plain).print(grid)
-        lines = [self.title, *page.getvalue().splitlines()]
-        return printable("\n".join(line.rstrip() for line in lines).strip("\n"))
+        return [line.rstrip() for line in page.getvalue().splitlines()]
 
     def _repr_html_(self) -> str:
         head = self._html_row("th", self.headings)

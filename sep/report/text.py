@@ -6,6 +6,9 @@ import re
 NOTHING = "-"
 """Stands for a figure that does not exist."""
 
+ROUNDING = 1e-10
+"""Movement below this share of 1 + |value| is the solver's rounding."""
+
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -19,7 +22,7 @@ def figure(value: float, scale: float | None = None, digits: int = 3) -> str:
     if not math.isfinite(value):
         return NOTHING
     if not scale or not math.isfinite(scale):
-        return f"{value + 0.0:.6g}"
+        return f"{value if abs(value) > ROUNDING else 0:.6g}"
     decimals = digits - 1 - math.floor(math.log10(abs(scale)))
     if decimals > 8 or abs(value) >= 1e9:
         extra = math.floor(math.log10(max(abs(value / scale), 1)))
@@ -29,7 +32,7 @@ def figure(value: float, scale: float | None = None, digits: int = 3) -> str:
 
 def with_error(value: float, error: float, scale: float | None = None) -> str:
     """`value (error)`, with as many decimals as `scale` asks for and the error needs."""
-    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+    if not (math.isfinite(value) and math.isfinite(error) and error > ROUNDING):
         return figure(value, scale)
     scale = min(scale, 100 * error) if scale else 10 * error
     return f"{figure(value, scale)} ({figure(error, scale)})"

@@ -13,7 +13,7 @@ from sep.simulate import result as layout
 
 _DRAWN_IN_FULL = 2500
 _BINS = 200
-_CLASSES = 50
+_MOST_CLASSES = 50
 
 
 @dataclass(frozen=True)
@@ -99,10 +99,11 @@ def histograms(result: Dataset, cells: Sequence[Cell], variables: Sequence[str])
             low = np.fmin(low, chunk.values.min(axis=1))
             high = np.fmax(high, chunk.values.max(axis=1))
     margin = 1e-9 * (1 + abs(low))
-    edges = np.linspace(low - margin, high + margin, _CLASSES + 1).T
-    counts = np.zeros((len(cells), len(variables), _CLASSES))
+    classes = min(_MOST_CLASSES, int(np.sqrt(np.prod(extent(result)))))
+    edges = np.linspace(low - margin, high + margin, classes + 1).T
+    counts = np.zeros((len(cells), len(variables), classes))
     for rows, cell in zip(counts, cells, strict=True):
         for chunk in read_chunks(result, cell, variables):
             for row, values, limits in zip(rows, chunk.values, edges, strict=True):
-                row += np.histogram(values, _CLASSES, (limits[0], limits[-1]))[0]
+                row += np.histogram(values, classes, (limits[0], limits[-1]))[0]
     return Histograms(edges, counts / np.maximum(counts.sum(axis=2, keepdims=True), 1))

@@ -58,7 +58,7 @@ def test_a_sweep_has_a_line_for_each_setting_of_its_other_dimensions():
     assert titles(figure) == ["x: mean", "x: s.d.", "Time at the bound 'floor'"]
     assert legend(figure) == ["hybrid 0", "hybrid 2"]
     line = figure.axes[0].containers[1].lines[0]
-    assert list(line.get_xdata()) == [0, 1, 5]
+    assert list(line.get_xdata()) == pytest.approx([0, 1, 5], abs=0.05)
     assert list(line.get_ydata()) == pytest.approx(x[[1, 2, 0], 1].mean(axis=1))
 
 

@@ -90,7 +90,7 @@ def test_common_draws_cancel_in_the_error_of_a_difference():
 
 def test_a_large_mean_costs_no_digits_and_a_constant_has_no_spread():
     noise = 1e-3 * autoregression(0, 1000)
-    result = make_result({"large": 1e6 + noise, "still": np.full(1000, 0.1)})
+    result = make_result({"large": 1e6 + noise, "still": 1e-9 * noise})
     moments = sep.summarize(result).moments
     assert moments["std"].values == pytest.approx([noise.std(), 0], rel=1e-6)
     assert np.isnan(moments["skewness"].sel(variable="still"))

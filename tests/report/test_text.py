@@ -29,3 +29,19 @@ def test_a_narrow_terminal_never_cuts_a_number(monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     row = [f"{index}.2345678901" for index in range(12)]
     assert str(Table("Title", ["x"] * 12, [row])).splitlines()[-1].split() == row
+
+
+@pytest.mark.parametrize(
+    ("width", "line"),
+    [
+        (80, "c     1.5  Consumption, in units of output"),
+        (26, "c     1.5  Consumption,..."),
+        (15, "c     1.5"),
+    ],
+)
+def test_descriptions_give_way_to_the_terminal_s_width(monkeypatch, width, line):
+    monkeypatch.setenv("COLUMNS", str(width))
+    table = Table(
+        "", ["name", "sd", ""], [["c", "1.5", "Consumption, in units of output"]], [0, -1]
+    )
+    assert str(table).splitlines()[-1] == line
