@@ -46,14 +46,16 @@ def require_memory(model: Model, order: int, advice: str) -> None:
     """Refuse at once a rule whose highest terms cannot be solved in this machine's memory."""
     width = len(model.states) + len(model.shocks)
     needed = 8 * _WORKING_COPIES * len(model.unknowns) * width**order
+    require_bytes(needed, f"terms of order {order} in {width} states and shocks", advice)
+
+
+def require_bytes(needed: int, what: str, advice: str) -> None:
     if needed > 2**28:
         import psutil
 
         if needed > (free := psutil.virtual_memory().available):
-            raise InputError(
-                f"terms of order {order} in {width} states and shocks need about "
-                f"{needed / 2**30:,.1f} GB, and {free / 2**30:,.1f} GB are free. {advice}"
-            )
+            sizes = f"need about {needed / 2**30:,.1f} GB, and {free / 2**30:,.1f} GB are free"
+            raise InputError(f"{what} {sizes}. {advice}")
 
 
 def sparse_derivatives(polynomials: Sequence[Polynomial], columns: int) -> Derivatives:

@@ -1,0 +1,170 @@
+"""What `sep perturb` computes, prints and saves, given its flags."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sep.cli.perturb import AnalysisFlags
+from sep.cli.terminal import show, tell
+from sep.errors import InputError, SolveError
+from sep.model.model import Model
+from sep.report.destination import check_picture
+from sep.report.selection import named_variables
+from sep.report.text import percent
+from sep.settings import flag
+from sep.simulate import result as layout
+from sep.simulate.perturbation import Perturbation, perturb
+from sep.simulate.perturbation_moments import moments_are_quick
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_PERIODS_FOR_CROSSINGS = 10_000
+_USUAL_MATURITY = 40
+
+
+@dataclass(frozen=True)
+class Job:
+    flags: AnalysisFlags
+    sample: dict[str, Any]
+    """The options of a simulation that were given."""
+    out: list[str]
+    overwrite: bool
+    variables: list[str] | None
+    plot: str | None
+
+    def run(self, model: Model, order: int) -> None:
+        self._check(model)
+        solution = perturb(model, order=order)
+        for path in self._outs(".json"):
+            solution.save(path, overwrite=self.overwrite)
+            tell(f"Saved the rules in {path}")
+        show(f"{model.name}: perturbation of order {order}")
+        for result in self._usual(solution):
+            self._print(result)
+        asked = [self._print(result) for result in self._asked(solution)]
+        if self._simulates:
+            asked.append(self._simulate(solution))
+        elif model.bounds:
+            self._print_crossings(solution)
+        if self._simulates and self.flags.sdf and order > 1 and not self.flags.conditionally_linear:
+            sample = self.sample | self._pruning
+            found = solution.price_and_quantity(self.flags.sdf, maturity=self._maturity, **sample)
+            asked.append(self._print(found))
+        if self.plot is not None:
+            self._draw(Path(self.plot), asked or [solution.responses(**self._pruning)])
+
+    @property
+    def _simulates(self) -> bool:
+        return bool(self.sample or self._outs(".csv"))
+
+    @property
+    def _pruning(self) -> dict[str, Any]:
+        return {"pruned": False} if self.flags.no_pruning else {}
+
+    @property
+    def _maturity(self) -> int:
+        return _USUAL_MATURITY if self.flags.maturity is None else self.flags.maturity
+
+    def _outs(self, suffix: str) -> list[str]:
+        return [path for path in self.out if Path(path).suffix.lower() == suffix]
+
+    def _check(self, model: Model) -> None:
+        flags = self.flags
+        named_variables(model.variables, self.variables)
+        if self.plot is not None:
+            check_picture(self.plot)
+        for path in set(self.out) - {*self._outs(".json"), *self._outs(".csv")}:
+            raise InputError(f"--out takes F.json for the rules or F.csv for a path, not {path!r}")
+        for name in flags.given().keys() & {"maturity", "inflation", "returns", "returns_file"}:
+            if flags.sdf is None:
+                raise InputError(f"{flag(name).removesuffix('s')} needs the discount factor, --sdf")
+        if flags.size is not None and flags.irf is None:
+            raise InputError("--size is the size of the impulses of --irf N")
+        if flags.conditionally_linear and (flags.no_pruning or "initial" in self.sample):
+            raise InputError("--conditionally-linear takes neither --no-pruning nor --initial")
+
+    def _usual(self, solution: Perturbation) -> Iterator["Dataset"]:
+        yield solution.steady_states()
+        if not self.flags.moments:
+            if moments_are_quick(solution.model, solution.order):
+                yield solution.moments()
+            else:
+                tell("note: exact moments take a while for this model; --moments computes them")
+
+    def _asked(self, solution: Perturbation) -> Iterator["Dataset"]:
+        flags, responds = self.flags, solution.responses
+        if flags.moments:
+            yield solution.moments()
+        if flags.decompose:
+            yield solution.variance_shares()
+        if flags.conditionally_linear:
+            conditional = solution.conditionally_linear()
+            responds = conditional.responses  # type: ignore[assignment]
+            yield conditional.coefficients()
+        if flags.irf is not None:
+            size = 1.0 if flags.size is None else flags.size
+            yield responds(periods=flags.irf, size=size, **self._pruning)
+        if flags.moving_average is not None:
+            names = named_variables(solution.model.variables, self.variables)
+            yield solution.moving_average(lags=flags.moving_average, variables=names)
+        if flags.sdf is not None:
+            yield solution.yield_curve(
+                flags.sdf, maturity=self._maturity, inflation=flags.inflation
+            )
+        if flags.sdf is not None and (flags.returns or flags.returns_file):
+            returns = flags.returns or ()
+            yield solution.hansen_jagannathan(flags.sdf, returns=returns, data=flags.returns_file)
+
+    def _print(self, result: "Dataset") -> "Dataset":
+        from sep.report.perturbation import parts
+        from sep.report.table import Page
+
+        show(f"\n{Page(parts(result, self.variables))}")
+        return result
+
+    def _simulate(self, solution: Perturbation) -> "Dataset":
+        from sep.report.summary import summarize
+
+        source = solution.conditionally_linear() if self.flags.conditionally_linear else solution
+        # Only a saved path needs every variable.
+        names = named_variables(solution.model.variables, self.variables)
+        try:
+            paths = source.simulate(
+                variables=None if self._outs(".csv") else names, **self.sample, **self._pruning
+            )
+        except SolveError as error:
+            if error.result is not None:
+                self._export(error.result)
+            raise
+        self._export(paths)
+        show(f"\n{summarize(paths, variables=self.variables)}")
+        return paths
+
+    def _export(self, paths: "Dataset") -> None:
+        for path in self._outs(".csv"):
+            from sep.run.export import export
+
+            export(paths, path, overwrite=self.overwrite)
+            tell(f"Saved the path in {path}")
+
+    def _print_crossings(self, solution: Perturbation) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            paths = solution.simulate(
+                periods=_PERIODS_FOR_CROSSINGS, variables=solution.model.variables[0]
+            )
+        show(f"\nPerturbation ignores bounds. In {_PERIODS_FOR_CROSSINGS:,} periods, a pruned path")
+        for name, key in layout.bounds(paths).items():
+            show(f"  crosses '{name}' {percent(float(paths[key].mean()))} of the time")
+
+    def _draw(self, target: Path, results: list["Dataset"]) -> None:
+        """The last result goes to `target`, and each other one to a name beside it."""
+        from sep.report.plot import plot
+
+        for result in results:
+            kind = result.attrs.get("kind", "path").lower().replace(" ", "-")
+            path = target if result is results[-1] else target.with_stem(f"{target.stem}-{kind}")
+            plot(result, path, variables=self.variables)
+            tell(f"Saved the picture in {path}")
