@@ -40,6 +40,8 @@ class Tails:
     terminal: Array
     """The lead of the last period."""
     coefficients: Array
+    through: frozenset[Expr] = frozenset()
+    """Values free of switches at which to split the chain rule; see `gradients`."""
 
     @classmethod
     def plain(cls, model: Model) -> "Tails":
@@ -165,4 +167,5 @@ class System:
             return switch(switch(BOUNDS_FREE, kink.gap, kink.steady_sign), *args[1:])
 
         pinned = rewrite(residuals, pin)
-        return Equations(pinned, gradients(pinned, self.unknowns), list(kinks.values()))
+        jacobian = gradients(pinned, self.unknowns, self.tails.through)
+        return Equations(pinned, jacobian, list(kinks.values()))

@@ -34,12 +34,16 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
-def gradients(roots: Sequence[Expr], unknowns: Container[Expr]) -> list[Gradient]:
+def gradients(
+    roots: Sequence[Expr], unknowns: Container[Expr], through: Container[Expr] = ()
+) -> list[Gradient]:
     """For each root, its non-zero derivatives by the symbols in `unknowns`.
 
-    A switch has the derivative of its active branch.
+    A switch has the derivative of its active branch. The chain rule is applied last to the nodes
+    in `through`, which saves work where much depends on one value that depends on many unknowns.
     """
     found: dict[Expr, Gradient] = {}
+    deferred: dict[Expr, Gradient] = {}
     for node in walk(roots):
         inner = [found[arg] for arg in node.args]
         if not any(inner):
@@ -52,7 +56,19 @@ def gradients(roots: Sequence[Expr], unknowns: Container[Expr]) -> list[Gradient
             }
         else:
             found[node] = _chain(node, inner)
-    return [{x: slope for x, slope in found[root].items() if slope is not ZERO} for root in roots]
+        if node.args and node in through:
+            deferred[node], found[node] = found[node], {node: ONE}
+    return [_completed(found[root], deferred) for root in roots]
+
+
+def _completed(gradient: Gradient, deferred: dict[Expr, Gradient]) -> Gradient:
+    result = dict(gradient)
+    for node in reversed(deferred):
+        if node in result:
+            outer = result.pop(node)
+            for x, slope in deferred[node].items():
+                result[x] = result.get(x, ZERO) + outer * slope
+    return {x: slope for x, slope in result.items() if slope is not ZERO}
 
 
 def _chain(node: Expr, inner: list[Gradient]) -> Gradient:
