@@ -9,21 +9,28 @@ from sep.errors import InputError
 
 CHOICES: dict[str, tuple[Any, ...]] = {
     "hybrid": (0, 2, 3, 4, "fitted"),
-    "quadrature": ("gauss-hermite", "unscented"),
+    "quadrature": ("gauss-hermite", "unscented", "aligned"),
     "tree": ("sparse", "full"),
     "solver": ("kernel", "superlu"),
     "on_failure": ("stop", "shrink"),
 }
 
 
+class _Default(int):
+    """A number that the caller left alone."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """How each period is solved. `None` leaves the choice to `resolved`."""
+    """How each period is solved. `None` leaves the choice to `resolved`.
 
-    order: int = 5
+    With `hybrid="fitted"` the defaults are order 1 and 15 nodes of the aligned quadrature.
+    """
+
+    order: int = _Default(5)
     hybrid: int | str = 2
     quadrature: str | None = None
-    nodes: int = 3
+    nodes: int = _Default(3)
     alpha: float | None = None
     tree: str = "sparse"
     horizon: int = 200
@@ -42,6 +49,11 @@ class Method:
             elif (name, value) != ("quadrature", None):
                 listed = ", ".join(map(str, choices))
                 raise InputError(f"{flag(name)} must be one of {listed}, not {value!r}")
+        if self.hybrid == "fitted":
+            nodes = 7 if self.quadrature == "gauss-hermite" else 15
+            for name, value in (("order", 1), ("nodes", nodes)):
+                if isinstance(getattr(self, name), _Default):
+                    object.__setattr__(self, name, value)
         for name, least in (("order", 0), ("nodes", 1), ("horizon", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
         if self.horizon <= self.order:
@@ -55,7 +67,8 @@ class Method:
 
     def resolved(self, live_shocks: int) -> "Method":
         """These settings with the open choices made, for so many shocks of non-zero variance."""
-        quadrature = self.quadrature or ("gauss-hermite" if live_shocks <= 1 else "unscented")
+        usual = "gauss-hermite" if live_shocks <= 1 else "unscented"
+        quadrature = self.quadrature or ("aligned" if self.hybrid == "fitted" else usual)
         alpha = self.alpha
         if alpha is None and quadrature == "unscented":
             alpha = float(max(3 - live_shocks, 1))

@@ -53,7 +53,7 @@ INTEGER_ARRAYS = (
 )
 REAL_ARRAYS = (
     *("values", "shared", "carry", "bench", "matrix", "child_rule", "scratch", "before_audit"),
-    *("scale", "equation_weight", "steady_state", "terminal", "weights"),
+    *("scale", "equation_weight", "steady_state", "terminal", "terminal_rule", "weights"),
     *("risk_constant", "risk_linear", "risk_quadratic"),  # for the forward-looking variables
     *("shocks_in", "states_in", "values_out", "leads_out"),
 )

@@ -9,6 +9,7 @@ from sep.solve.continuation import FOLD_STEEPNESS, Trail, attempt
 from sep.solve.newton import Newton
 from sep.solve.stacked import Point, StackedEquations
 
+MOST_NAMED = 8
 _STALLS = {
     Outcome.NOT_FINITE: "beyond it an equation is undefined",
     Outcome.SINGULAR: "beyond it the Jacobian is singular",
@@ -23,9 +24,9 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
     equation = model.equations[index]
     ahead = "" if depth == 1 else f", {depth - 1} period{'s' * (depth > 2)} ahead"
     if np.isfinite(residual):
-        misfit = f"the largest residual, {residual:.1e}, is in {equation}{ahead}"
+        misfit = f"Just past it the largest residual, {residual:.1e}, is in {equation}{ahead}."
     else:
-        misfit = f"the residual is undefined ({residual}) in {equation}{ahead}"
+        misfit = f"Just past it the residual is undefined ({residual}) in {equation}{ahead}."
     start, target = trail.start.problem, trail.target
     raises_shock = start.risk == target.risk and np.array_equal(start.state, target.state)
     if raises_shock:
@@ -37,11 +38,9 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
     else:
         way = "of the way from the steady state to this period's state, even without a shock"
         advice = "The earlier periods went too far: try smaller shocks, or a lower --order."
-    sentences = [f"period {period}: no solution; {misfit}.", _stall(newton, trail, way), advice]
-    share = trail.share if raises_shock else None
-    return Failure(
-        period, equation.name, residual, trail.met_fold, share, " ".join(sentences).strip()
-    )
+    sentences = [f"period {period}: no solution.", _stall(newton, trail, way), misfit, advice]
+    share, message = trail.share if raises_shock else None, " ".join(sentences).strip()
+    return Failure(period, equation.name, residual, trail.met_fold, share, message)
 
 
 def _stall(newton: Newton, trail: Trail, way: str) -> str:
@@ -50,10 +49,14 @@ def _stall(newton: Newton, trail: Trail, way: str) -> str:
         return f"Continuation met no fold, but stalled {where}: {_STALLS.get(trail.outcome, 'slowly')}."
     model = newton.stack.system.model
     steepness = trail.steepness()[: len(model.variables)]
-    running = [model.variables[i] for i in np.argsort(-steepness) if steepness[i] > FOLD_STEEPNESS]
+    # States come first, since it is through them that a runaway feeds itself.
+    ranked = sorted(range(len(steepness)), key=lambda i: (i not in model.states, -steepness[i]))
+    running = [model.variables[i] for i in ranked if steepness[i] > FOLD_STEEPNESS]
     if running:
-        others = f" and {len(running) - 5} more" if len(running) > 5 else ""
-        cause = f"{', '.join(running[:5])}{others} run{'s' * (len(running) == 1)} away there"
+        others = f" and {len(running) - MOST_NAMED} more" if len(running) > MOST_NAMED else ""
+        cause = (
+            f"{', '.join(running[:MOST_NAMED])}{others} run{'s' * (len(running) == 1)} away there"
+        )
     else:
         names = ", ".join(f"'{bound.name}'" for bound in model.bounds) or "a kink"
         cause = f"beyond it no choice of the periods in which {names} binds is consistent"
@@ -64,11 +67,12 @@ def _stall(newton: Newton, trail: Trail, way: str) -> str:
 
 
 def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
-    """The residual, its equation and its depth, where Newton came closest to the whole problem.
+    """The residual, its equation and its depth, where Newton comes closest just past the stall.
 
     Before any step, it would only name the equation that the shock enters.
     """
-    stack, target = newton.stack, trail.target
+    stack = newton.stack
+    target = trail.start.problem.towards(trail.target, min(trail.share + 0.05, 1.0))
     equations = StackedEquations(stack)
     shocks = stack.node_shocks(target.risk, target.announced)
     shocks[0] = target.root_shock

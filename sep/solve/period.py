@@ -15,7 +15,7 @@ from sep.solve import superlu, sweep
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
 from sep.solve.diagnosis import diagnose
 from sep.solve.memory import available_bytes, require_memory
-from sep.solve.newton import Marched, Newton, Stack
+from sep.solve.newton import Marched, Newton, Stack, terminal_rule
 from sep.solve.quadrature import quadrature, quadrature_size
 from sep.solve.risk import risk_correction
 from sep.solve.rules import first_order
@@ -55,7 +55,8 @@ class PeriodSolver:
             self.kernel = build_kernel(system, steady_rule)
             require_memory(method, size, sweep.bytes_a_node(system, self.kernel))
         tree = Tree.of(method, len(nodes.weights))
-        self.stack = Stack(system, tree, nodes, correction, method.tolerance)
+        ending = terminal_rule(system, steady_rule)
+        self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending)
         self.newton: Newton = (
             sweep.SweepNewton(self.stack, self.kernel) if self.kernel else self._superlu
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sep.kernel.system import BOUNDS_FREE, Equations, Integers
 from sep.model.expression import Evaluator, Expr
@@ -48,7 +49,7 @@ class _Edges:
             # Past the last node come the terminal values.
             self.child = np.where(tree.depths[self.node] < tree.horizon, self.node + 1, tree.size)
             self.branch, self.weight = np.zeros_like(self.node), np.ones(len(self.node))
-        self.parent = tree.parents[self.node]
+        self.parent, self.last = tree.parents[self.node], self.child == tree.size
         self.corrected = (self.child >= tree.fork_count) & of_forks
         gaps = [kink.gap for kink in equations.kinks]
         self.evaluate = Evaluator([*equations.residuals, *gaps, *stack.system.nonzeros(equations)])
@@ -83,6 +84,7 @@ class StackedEquations:
             [point.values, system.tails.terminal, point.state]
         )  # the root's lag is -1
         at_shift = {-1: padded[edges.parent], 0: padded[edges.node], 1: padded[edges.child]}
+        at_shift[1][edges.last] = self.stack.beyond(at_shift[0][edges.last])
         at_shift[1][edges.corrected] += correction
 
         def value_of(node: Expr) -> Any:
@@ -122,11 +124,21 @@ class StackedEquations:
         unknown = (neighbour >= 0) & (neighbour < nodes)
         columns = neighbour * size + pattern.variable[:, None]
         entries = [(rows[unknown], columns[unknown], derivatives[unknown])]
-        if slope is not None:
-            leads = np.ix_(pattern.shift == 1, edges.corrected)
-            by_state = slope[:, pattern.variable[pattern.shift == 1]].transpose(1, 0, 2)
-            own_states = edges.node[edges.corrected, None] * size + system.model.states
+
+        # Where a lead is a function of the node's own states, its derivatives add to theirs.
+        is_lead = pattern.shift == 1
+
+        def through_lead(some: NDArray[np.bool_], by_state: Array, states: Integers) -> None:
+            leads = np.ix_(is_lead, some)
             values = derivatives[leads][..., None] * by_state
+            own_states = edges.node[some, None] * size + states
             row, column, _ = np.broadcast_arrays(rows[leads][..., None], own_states, values)
             entries.append((row.ravel(), column.ravel(), values.ravel()))
+
+        if slope is not None:
+            by_state = slope[:, pattern.variable[is_lead]].transpose(1, 0, 2)
+            through_lead(edges.corrected, by_state, system.model.states)
+        if self.stack.terminal_rule.any():
+            rule = self.stack.terminal_rule[pattern.variable[is_lead], None]
+            through_lead(edges.last, rule, system.states)
         return entries

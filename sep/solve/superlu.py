@@ -46,11 +46,11 @@ class SuperLUNewton(Newton):
             outcome, count = self._iterate(state, not following, most_steps)
             if outcome != Outcome.CONVERGED:
                 break
-            state = values[0, period] = self._values[0]
+            state = values[0, period] = self._values[0].copy()
             if tree.fork_count:
                 leads[0, period] = self.stack.quadrature.weights @ self._values[tree.children[0]]
             else:
-                leads[0, period] = [*self._values[:2], self.stack.system.tails.terminal][1]
+                leads[0, period] = np.vstack([self._values[:2], self.stack.beyond(state)])[1]
             steps.append(count)
         solved = len(steps)
         return Marched(values[:, :solved], leads[:, :solved], np.array(steps, np.int64), outcome)
@@ -94,11 +94,16 @@ class SuperLUNewton(Newton):
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
-        weights = np.tile(1 / self.stack.system.equation_scale, len(self._values))
+        system, nodes = self.stack.system, len(self._values)
+        weights, scales = np.tile(1 / system.equation_scale, nodes), np.tile(system.scale, nodes)
         rows, columns, numbers = map(np.concatenate, zip(*linear.entries, strict=True))
-        jacobian = csc_array((numbers * weights[rows], (rows, columns)), (len(weights),) * 2)
+        # In reverse, children come before their parents, and nothing fills outside the blocks.
+        last = len(weights) - 1
+        places = (last - rows, last - columns)
+        jacobian = csc_array((numbers * weights[rows] * scales[columns], places), (last + 1,) * 2)
         try:
-            step = splu(jacobian).solve(-linear.residuals.ravel() * weights)
+            factors = splu(jacobian, permc_spec="NATURAL")
         except RuntimeError:  # exactly singular
             return None
+        step = factors.solve(-(linear.residuals.ravel() * weights)[::-1])[::-1] * scales
         return step.reshape(self._values.shape) if np.isfinite(step).all() else None

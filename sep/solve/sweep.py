@@ -182,6 +182,7 @@ class SweepNewton(Newton):
             equation_weight=1 / kernel.equation_scale,
             steady_state=system.model.steady_state,
             terminal=np.zeros(size),
+            terminal_rule=self.stack.terminal_rule,
             shared=shared,
             carry=aligned_zeros(size * kernel.width),
             bench=aligned_zeros((bench.jacobian + nonzeros) * kernel.width),

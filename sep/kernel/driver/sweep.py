@@ -17,16 +17,21 @@ def row_start(w: Work, group: int, row: int) -> int:
 
 @compiled("", "i")
 def end_lane(w: Work, node: int) -> None:
-    """Make a node past the horizon stay at the terminal values, whatever its parent does."""
-    for slot in range(w.row_size // w.width):
-        w.values[node + slot * w.width] = 0.0
+    """Give a node past the horizon the terminal condition as its rule, and put it there."""
+    width, states, values = w.width, w.state_count, at(w.values, node)
+    for j in range(states):
+        values[(w.lag_anchor + j) * width] = values[w.states[j] * width - w.row_size]
     for i in range(w.variables):
-        w.values[node + i * w.width] = w.values[node + (w.anchor + i) * w.width] = w.terminal[i]
-    w.values[node + w.reach * w.width] = 1.0
-    for j in range(w.state_count):
-        w.values[node + (w.lag_anchor + j) * w.width] = w.values[
-            node - w.row_size + w.states[j] * w.width
-        ]
+        value = w.terminal[i]
+        for j in range(states):
+            if w.tail_rule[i * states + j] >= 0:
+                slope = values[w.tail_rule[i * states + j] * width] = w.terminal_rule[
+                    i * states + j
+                ]
+                value += slope * (values[(w.lag_anchor + j) * width] - w.terminal[w.states[j]])
+        values[i * width] = values[(w.anchor + i) * width] = value
+        values[(w.step + i) * width] = 0.0
+    values[w.reach * width], values[w.regime * width] = 1.0, 0.0
 
 
 @compiled("i", "i")
@@ -73,6 +78,9 @@ def ascend_tree(w: Work) -> int:
         stale = w.stale_rows[group]
         if stale < w.group_rows[group]:
             descend_row(w, row_start(w, group, stale))
+        else:
+            for lane in range(w.width):
+                end_lane(w, row_start(w, group, stale) + lane)
         for i in range(w.variables * w.width):
             w.carry[i] = 0.0
         departed = w.departed_rows[group] if w.departed_rows[group] > stale else 0
