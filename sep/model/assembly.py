@@ -9,24 +9,33 @@ from pathlib import PurePath
 import numpy as np
 
 from sep.errors import Location, ModelError
-from sep.model import bounds, steady
-from sep.model.equations import System
+from sep.model import bounds
 from sep.model.expression import Expr, constant, symbol, symbols
+from sep.model.grammar.syntax import parse
+from sep.model.grammar.text import span_at
 from sep.model.model import Model
-from sep.model.modfile import EXOGENOUS, Block, ModFile, Parsed
+from sep.model.reading.modfile import EXOGENOUS, Block, ModFile, Parsed
+from sep.model.reading.shocks import covariance_matrix
 from sep.model.regimes import check_constraint
 from sep.model.scenario import Scenario, Values
-from sep.model.shocks import covariance_matrix
 from sep.model.spelling import lines, listed
-from sep.model.steady import SteadyState
-from sep.model.syntax import parse
-from sep.model.text import span_at
-from sep.model.timing import steady_name
+from sep.model.steady.solution import (
+    ROUGH,
+    SteadyState,
+    described,
+    fold,
+    misses,
+    parameter_values,
+    steady_state,
+)
+from sep.model.system.equations import System
+from sep.model.system.timing import steady_name
 
 
 def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
     variables, shocks = file.names("var"), file.names(*EXOGENOUS)
     roots = [equation.residual for equation in system.equations]
+    written = set(symbols(roots))
     roots += [*(x for c in system.constraints for x in c.expressions), *system.hidden.values()]
     become = dict(zip(roots, folded(file, found, roots), strict=True))
     meanings = {name: become[meaning] for name, meaning in system.hidden.items()}
@@ -52,6 +61,7 @@ def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
         },
         exogenous={name: found.levels[name] for name in shocks},
         deterministic=tuple(file.names("varexo_det")),
+        lagged=tuple(name for name in variables if symbol(name, -1) in written),
         meanings=meanings,
         scenario=scenario,
         defaults=defaults | file.defaults,
@@ -70,12 +80,12 @@ def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
 
 def folded(file: ModFile, found: SteadyState, roots: list[Expr]) -> list[Expr]:
     """With parameters and steady states as numbers, and shocks as deviations."""
-    values = steady.parameter_values(file, found.parameters, roots)
+    values = parameter_values(file, found.parameters, roots)
     values |= {symbol(steady_name(name)): constant(x) for name, x in found.levels.items()}
     values |= {
         x: x + found.levels[x.name] for x in symbols(roots) if file.kind(x.name) in EXOGENOUS
     }
-    return steady.fold(roots, values)
+    return fold(roots, values)
 
 
 def _interpret(file: ModFile, system: System, found: SteadyState, text: str) -> Expr:
@@ -92,17 +102,17 @@ def _check_dynamic_equations(model: Model) -> None:
     """They can fail where the static ones hold if some are tagged [static] and [dynamic]."""
     levels = dict(zip(model.unknowns, model.steady_state.tolist(), strict=True))
     point = {x: levels.get(x.name, 0.0) for x in symbols(model.residuals)}
-    missed = steady.misses(model.equations, model.residuals, point, 1e-7, steady.ROUGH)
+    missed = misses(model.equations, model.residuals, point, 1e-7, ROUGH)
     if missed:
-        message = f"the steady state leaves a residual of {steady.described(missed)}"
+        message = f"the steady state leaves a residual of {described(missed)}"
         raise ModelError(message, missed[0][0].location)
 
 
 def _check_balanced_growth(file: ModFile, system: System, found: SteadyState) -> None:
     residuals = [equation.residual for equation in system.rescaled]
-    residuals = steady.fold(residuals, steady.parameter_values(file, found.parameters, residuals))
+    residuals = fold(residuals, parameter_values(file, found.parameters, residuals))
     point = {symbol(name): level for name, level in found.levels.items()}
-    for equation, _ in steady.misses(system.rescaled, residuals, point, 1e-6, 10 * steady.ROUGH):
+    for equation, _ in misses(system.rescaled, residuals, point, 1e-6, 10 * ROUGH):
         message = f"the trends do not cancel in {equation}; check the deflators of its variables"
         raise ModelError(message, equation.location)
 
@@ -117,7 +127,7 @@ def _scenario(file: ModFile, system: System, found: SteadyState) -> Scenario:
         # A transition between two calibrations: `steady` saw the parameters of its time.
         try:
             return Values(
-                steady.solve(file, system, then, {**earlier, **block.levels}).levels, False
+                steady_state(file, system, then, {**earlier, **block.levels}).levels, False
             )
         except ModelError as error:
             file.cannot_follow(error)
@@ -148,6 +158,8 @@ def _featured(file: ModFile) -> tuple[str, ...]:
 def _notes(file: ModFile) -> tuple[str, ...]:
     skipped = [f"{what} ({lines(places, file.name, 3)})" for what, places in file.skipped.items()]
     notes = [f"Not run: {listed(skipped, 12)}."] if skipped else []
+    if options := [f"{name} {value}" for name, value in file.defaults.items()]:
+        notes.append(f"The file's extended_path sets these defaults: {', '.join(options)}.")
     if file.followed:
         notes.append(f"set_param_value changes parameters ({lines(file.followed, file.name)}).")
     return (*notes, *file.notes)

@@ -10,10 +10,10 @@ from sep.errors import InputError, ModelError
 from sep.model.expression import ONE, Evaluator, Expr, rewrite, switch, symbols, walk
 from sep.model.model import Bound, Equation, Model
 from sep.model.spelling import listed, suggestion
-from sep.model.timing import shifted
+from sep.model.system.timing import shifted
 
 if TYPE_CHECKING:
-    from sep.model.complementarity import Constraint
+    from sep.model.system.complementarity import Constraint
 
 _TIE = 1e-11
 

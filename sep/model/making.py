@@ -6,58 +6,78 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 
 from sep.errors import Location, ModelError, SepError
-from sep.model import macros, reader, steady
 from sep.model.assembly import assemble
 from sep.model.bounds import at_steady_state
-from sep.model.equations import System, translate
+from sep.model.grammar.text import Files
+from sep.model.macro import processor
+from sep.model.matlab.script import Script, read_script
 from sep.model.model import Model
-from sep.model.modfile import EXOGENOUS, ModFile, cause
+from sep.model.reading import reader
+from sep.model.reading.modfile import EXOGENOUS, ModFile, cause
+from sep.model.reading.scalars import Unassigned
 from sep.model.recipe import Solution, Source
-from sep.model.spelling import lines
-from sep.model.steady import NotFound, SteadyState
-from sep.model.text import Files
+from sep.model.spelling import lines, listed
+from sep.model.steady.solution import NotFound, SteadyState, follow, steady_state
+from sep.model.system.equations import System, translate
 
 
 def make(source: Source, folder: Path | None = None) -> Model:
     """`folder` holds the files that the source does not."""
-    file = _read(source, folder)
-    source = replace(source, texts=file.files.texts)
-    system = translate(file)
-    script = f"{PurePath(file.name).stem}_steadystate.m"
-    unused = f"{script} is MATLAB code, which is not run"
-    has_script = file.files.exists(script) and not file.steady_function
+    name = f"{PurePath(source.main).stem}_steadystate.m"
+    files = Files(folder, dict(source.texts))
+    if source.steady_function or not files.exists(name):
+        return _make(source, Files(folder, dict(source.texts)))
+    script = read_script(name, files.read(name))
     try:
-        found = _steady_state(file, system, source)
-    except ModelError as error:
-        if not has_script:
+        model = _make(source, files, script)
+    except ModelError:
+        if folder is None:  # its formulas served before the change that is being made
             raise
-        message = f"{cause(error)}. {unused}; pass a Python function (--steady-state) in its place"
-        raise ModelError(message, error.location) from None
+        return _make_without_script(source, folder, name, script)
+    note = f"{name} is not run, but its formulas give a steady state that solves the model."
+    return replace(model, notes=(*model.notes, note))
+
+
+def _make_without_script(source: Source, folder: Path, name: str, script: Script) -> Model:
+    unused = f"{name} is MATLAB code, which is not run"
+    advice = "a Python function can take its place (--steady-state)"
+    try:
+        model = _make(source, Files(folder, dict(source.texts)))
+    except (NotFound, Unassigned) as error:
+        raise ModelError(f"{cause(error)}. {unused}; {advice}", error.location) from None
+    assigned = {x: step.span.location for step in script.steps for x in step.names}
+    kept = [f"{x} (line {at.line})" for x, at in assigned.items() if x in model.parameters]
+    effect = f", so it does not set {listed(kept)}" if kept else ""
+    return replace(model, cautions=(*model.cautions, f"{unused}{effect}; {advice}"))
+
+
+def _make(source: Source, files: Files, script: Script | None = None) -> Model:
+    file = _read(source, files, script)
+    source = replace(source, texts=files.texts)
+    system = translate(file)
+    found = _steady_state(file, system, source)
     model = assemble(file, system, found)
+    solution = Solution(found.levels, found.given, file.steady_function is not None)
     cautions = [
         f"{file.name}, {lines(at, file.name)}: {text}" for text, at in file.cautions.items()
     ]
-    if has_script:
-        cautions.append(f"{unused}, so any parameter that it sets keeps its value in {file.name}")
-    solution = Solution(found.levels, found.given, file.steady_function is not None)
-    source = replace(source, solution=solution)
-    return replace(model, source=source, cautions=(*cautions, *_binding(model)))
+    cautions += _binding(model)
+    return replace(model, source=replace(source, solution=solution), cautions=tuple(cautions))
 
 
-def _read(source: Source, folder: Path | None) -> ModFile:
-    files = Files(folder, dict(source.texts))
-    text, echoes = macros.expand(files, source.main, source.defines)
+def _read(source: Source, files: Files, script: Script | None) -> ModFile:
+    text, echoes = processor.expand(files, source.main, source.defines)
     function, solution = source.steady_function, source.solution
     if function is None and solution and solution.by_function:
         function = lambda _: solution.given  # noqa: E731
-    file = ModFile(source.main, files, source.overrides, function, notes=echoes)
+    file = ModFile(source.main, files, source.overrides, function, script, notes=echoes)
     reader.read(file, text)
     return file
 
 
 def _levels(file: ModFile) -> dict[str, float]:
     """`initval`, with `endval` as the guess for endogenous variables that it leaves out."""
-    final = file.endval.levels if file.endval and not file.steady_block else {}
+    final = file.endval.levels if file.endval and not file.has_steady_formulas else {}
     guesses = {name: level for name, level in final.items() if file.kind(name) == "var"}
     return guesses | (file.initval.levels if file.initval else {})
 
@@ -68,11 +88,11 @@ def _steady_state(file: ModFile, system: System, source: Source) -> SteadyState:
         return SteadyState(dict(solution.levels), file.parameters | computed, dict(solution.given))
     levels = {**_levels(file), **source.guess, **source.exogenous}
     try:
-        return steady.solve(file, system, file.parameters, levels)
+        return steady_state(file, system, file.parameters, levels)
     except NotFound:
         if source.overrides or source.exogenous:
             with contextlib.suppress(SepError):
-                own = _read(replace(source, overrides={}), None)
+                own = _read(replace(source, overrides={}), file.files, file.steady_script)
                 if found := _from_own_values(own, file, system, levels):
                     return found
         raise
@@ -94,16 +114,17 @@ def _from_own_values(
             name: share * levels.get(name, 0.0) + (1 - share) * own_levels.get(name, 0.0)
             for name in file.names(*EXOGENOUS)
         }
-        return steady.solve(file, system, parameters, {**guess, **exogenous}, effort=0.005)
+        return steady_state(file, system, parameters, {**guess, **exogenous}, effort=0.005)
 
-    return steady.follow(solve_at, steady.solve(own, system, own.parameters, own_levels))
+    return follow(solve_at, steady_state(own, system, own.parameters, own_levels))
 
 
 def _binding(model: Model) -> list[str]:
     binds = at_steady_state(model, [bound.binds for bound in model.bounds])
     return [
         f"{Location(bound.location.file, bound.location.line)}: the bound '{bound.name}' binds at "
-        "the steady state, so without bounds it is that branch which is kept"
+        "the steady state, and dropping it keeps the binding branch. If that is not meant, check "
+        "its limit and the guesses in initval"
         for bound, value in zip(model.bounds, binds, strict=True)
         if value == 1
     ]

@@ -69,6 +69,8 @@ class Model:
     """The steady-state level of each shock."""
     deterministic: tuple[str, ...] = ()
     """The shocks that were declared with `varexo_det`."""
+    lagged: tuple[str, ...] = ()
+    """The declared variables that are written with a lag, even one that a zero multiplies."""
     meanings: Mapping[str, Expr] = field(default_factory=dict)
     """What each hidden variable stands for, in earlier variables at any lead or lag."""
     scenario: Scenario = field(default_factory=Scenario)

@@ -6,11 +6,11 @@ import numpy as np
 
 from sep.errors import ModelError
 from sep.model.bounds import at_steady_state, steady_branches
-from sep.model.complementarity import Constraint
 from sep.model.expression import ZERO, Evaluator, Expr, rewrite, symbol, symbols
 from sep.model.gradient import gradients
 from sep.model.model import Array, Model
-from sep.model.roots import nearest_root
+from sep.model.steady.roots import nearest_root
+from sep.model.system.complementarity import Constraint
 
 _BUFFER = 1e-4
 """OccBin's two conditions may lie this far apart, as files keep them against rounding."""

@@ -7,14 +7,14 @@ import numpy as np
 
 from sep.errors import Location, ModelError
 from sep.model import limits
+from sep.model.grammar.scanner import Statement, options
+from sep.model.grammar.syntax import Node, parse
+from sep.model.grammar.text import Span
 from sep.model.model import Array
-from sep.model.modfile import EXOGENOUS, VARIABLES, ModFile, needed
-from sep.model.scalars import NumberScope, finite
-from sep.model.scanner import Statement, options
+from sep.model.reading.modfile import EXOGENOUS, VARIABLES, ModFile, needed
+from sep.model.reading.scalars import NumberScope, finite
 from sep.model.scenario import KnownShock
 from sep.model.spelling import counted, listed, suggestion
-from sep.model.syntax import Node, parse
-from sep.model.text import Span
 
 _HEAD = re.compile(r"\s*(\w+)\s*(?:,\s*(\w+)\s*)?(=|$)")
 _HOW = {"values": "level", "add": "add", "multiply": "multiply"}

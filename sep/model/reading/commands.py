@@ -2,10 +2,11 @@
 
 import re
 
-from sep.model import keywords
-from sep.model.modfile import ModFile
-from sep.model.scanner import Statement, options
-from sep.model.text import Span
+from sep.errors import Location
+from sep.model.grammar import keywords
+from sep.model.grammar.scanner import Statement, options
+from sep.model.grammar.text import Span
+from sep.model.reading.modfile import ModFile
 
 _FORESIGHT_LENGTHS = {
     "simul": "periods",
@@ -15,6 +16,15 @@ _FORESIGHT_LENGTHS = {
     "occbin_solver": "simul_periods",
 }
 _PATH_OPTIONS = {"periods": "periods", "order": "order", "solver_periods": "horizon"}
+_PATH_FIELDS = {
+    "periods": "horizon",
+    "stochastic.order": "order",
+    "stochastic.hybrid_order": "hybrid",
+    "stochastic.nodes": "nodes",
+    "stochastic.quadrature.nodes": "nodes",
+}
+_QUADRATURES = {"Tensor-Gaussian-Quadrature": "gauss-hermite", "Unscented": "unscented"}
+_SOLVER_FIELDS = re.compile(r"verbosity|maxit|init|debug|tolerance.*|.*solve_algo|.*homotop.*")
 _OTHER_SCENARIO = ("datafile", "linear_approximation")
 
 
@@ -53,6 +63,30 @@ def _extended_path(file: ModFile, given: dict[str, Span]) -> None:
             file.defaults["hybrid"] = _whole(option, value) if value.text.strip() else 2
         elif option not in ("lmmcp", "use_first_order_solution"):
             file.caution(f"the option '{option}' of extended_path is skipped", value.location)
+
+
+def read_path_call(file: ModFile, right: Span) -> None:
+    """`... = extended_path(START, PERIODS, ...)`, the command in MATLAB's form."""
+    if match := re.match(r"\s*extended_path\s*\([^,()]*,\s*([0-9]+)\s*[,)]", right.text):
+        _extended_path(file, {"periods": right.part(*match.span(1))})
+        file.last_run = file.last_run or ("extended_path", right.location)
+
+
+def set_path_option(file: ModFile, target: str, value: float | Span, location: Location) -> None:
+    """An assignment to a field of `options_.ep`: a number, or else the text of the right side."""
+    field = target.removeprefix("options_.ep.")
+    if isinstance(value, float):
+        if field in _PATH_FIELDS and value.is_integer():
+            file.defaults[_PATH_FIELDS[field]] = int(value)
+            return
+        if field == "stochastic.algo":
+            file.defaults["tree"] = "sparse" if value else "full"
+            return
+    elif field.endswith("IntegrationAlgorithm") and value.text.strip(" '\"") in _QUADRATURES:
+        file.defaults["quadrature"] = _QUADRATURES[value.text.strip(" '\"")]
+        return
+    if not _SOLVER_FIELDS.fullmatch(field):
+        file.caution(f"{target[:60]} is skipped; use the flags of sep instead", location)
 
 
 def _foresight(file: ModFile, keyword: str, given: dict[str, Span]) -> None:

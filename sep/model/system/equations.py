@@ -4,16 +4,17 @@ import re
 from dataclasses import dataclass, replace
 
 from sep.errors import Location, ModelError
-from sep.model import limits, occbin
-from sep.model.complementarity import Constraint, complement
+from sep.model import limits
 from sep.model.expression import ZERO, Expr, substitute, symbol, symbols
+from sep.model.grammar.scanner import Statement
+from sep.model.grammar.syntax import pairs, parse, quoted
 from sep.model.model import Equation
-from sep.model.model_scope import ModelScope
-from sep.model.modfile import EXOGENOUS, VARIABLES, ModFile, Parsed
-from sep.model.scanner import Statement
+from sep.model.reading.modfile import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.model.spelling import counted, listed, suggestion
-from sep.model.syntax import pairs, parse, quoted
-from sep.model.timing import steady_name
+from sep.model.system import occbin
+from sep.model.system.complementarity import Constraint, complement
+from sep.model.system.scope import ModelScope
+from sep.model.system.timing import steady_name
 
 _ACTIVE_TAGS = ("mcp", "bind", "relax", "static", "dynamic")
 
@@ -109,9 +110,10 @@ class _Translator:
         self._add(self._conditioned(equation, parsed), tags)
 
     def _conditioned(self, equation: Equation, parsed: Parsed) -> Equation:
-        span, tag = parsed.span, pairs(parsed.node.args[0]).get("mcp", False)
+        span, tags = parsed.span, pairs(parsed.node.args[0])
         condition = Parsed(parsed.node.args[5], span) if parsed.node.args[5] else None
-        if tag is not False:
+        if "mcp" in tags:
+            tag = tags["mcp"]
             if condition or not tag or not quoted(tag):
                 raise span.error("expected one condition, such as [mcp='x > 0']")
             inside = span.part(tag.at + 1, tag.at + len(tag.text) - 1)
@@ -196,7 +198,7 @@ class _Translator:
             raise ModelError("each [static] equation needs a [dynamic] one", file.model_location)
 
     def _unmatched(self) -> str:
-        from sep.model.structure import surplus
+        from sep.model.system.structure import surplus
 
         variables = self._file.names("var")
         place = {name: k for k, name in enumerate(variables)}

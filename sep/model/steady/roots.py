@@ -12,11 +12,21 @@ import numpy as np
 from sep.model.expression import Expr
 from sep.model.gradient import gradients
 from sep.model.model import Array
-from sep.model.newton import CLOSE, EXACT, Equations, Local, Point, homotopy, marquardt, newton
+from sep.model.steady.newton import (
+    CLOSE,
+    EXACT,
+    Equations,
+    Local,
+    Point,
+    accepted,
+    homotopy,
+    marquardt,
+    newton,
+)
 
-_WORK = 4e6
+_WORK = 3e6
 """Operations to spend on one block before giving up; some seconds."""
-_STARTS = 40
+_STARTS = 60
 
 
 def _starts(guess: Array) -> Iterator[Array]:
@@ -32,10 +42,13 @@ def _starts(guess: Array) -> Iterator[Array]:
         yield signs * base * np.exp(spread * random.standard_normal(len(guess)))
 
 
-def _solve(system: Equations, guess: Array, work: float) -> Local:
+def _solve(system: Equations, guess: Array, work: float) -> tuple[Local, bool]:
+    """The best point, and whether it is a root."""
     best, tried = system.at(guess), 0
-    for start in _starts(guess):
-        if best.error <= EXACT or system.work > work or tried >= _STARTS:
+    if best.error <= EXACT and (root := accepted(system, best)):
+        return root, True
+    for start in (x for plain in _starts(guess) for x in (plain, system.swept(plain))):
+        if system.work > work or tried >= _STARTS:
             break
         first = system.at(start)
         if not np.isfinite(first.error):
@@ -43,10 +56,10 @@ def _solve(system: Equations, guess: Array, work: float) -> Local:
         tried += 1
         for method in (newton, marquardt, homotopy):
             found = method(system, first)
-            if found.error <= CLOSE:
-                return found
-            best = found if found.error < best.error else best
-    return best
+            if root := accepted(system, found):
+                return root, True
+            best = found if CLOSE < found.error < best.error else best
+    return best, False
 
 
 def _whole(residuals: Sequence[Expr], guess: Point) -> tuple[Equations, Array]:
@@ -54,22 +67,22 @@ def _whole(residuals: Sequence[Expr], guess: Point) -> tuple[Equations, Array]:
     return system, np.array(list(guess.values()))
 
 
-def _point(guess: Point, found: Local) -> Point | None:
-    return dict(zip(guess, found.x.tolist(), strict=True)) if found.error <= CLOSE else None
+def _point(guess: Point, root: Local | None) -> Point | None:
+    return dict(zip(guess, root.x.tolist(), strict=True)) if root else None
 
 
 @np.errstate(all="ignore")
 def nearest_root(residuals: Sequence[Expr], guess: Point, steps: int = 40) -> Point | None:
     """The root that Newton's method reaches, for any number of equations."""
     system, x = _whole(residuals, guess)
-    return _point(guess, newton(system, system.at(x), steps=steps))
+    return _point(guess, accepted(system, newton(system, system.at(x), steps=steps)))
 
 
 @np.errstate(all="ignore")
 def only_root(residuals: Sequence[Expr], guess: Point) -> Point | None:
     """A root of more equations than unknowns, provided that they determine it."""
-    found = _solve(*_whole(residuals, guess), _WORK)
-    if found.error > CLOSE:
+    found, solved = _solve(*_whole(residuals, guess), _WORK)
+    if not solved:
         return None
     # By the size of the terms, so that an equation that holds whatever the unknowns counts for 0.
     slopes = found.jacobian * found.units / np.maximum(found.scale, 1e-6)[:, None]
@@ -83,7 +96,7 @@ def find_root(
     """The best point found, and the equations of the block that it leaves unsolved, if any."""
     if len(guess) <= 200 and (near := nearest_root(residuals, guess, steps=12)):
         return near, []
-    from sep.model.structure import Part, blocks  # scipy.sparse is slow to import
+    from sep.model.system.structure import Part, blocks  # scipy.sparse is slow to import
 
     unknowns = list(guess)
     slopes = gradients(residuals, guess)
@@ -94,9 +107,9 @@ def find_root(
         for rows, columns in parts:
             own = [unknowns[k] for k in columns]
             block = Equations([residuals[i] for i in rows], [slopes[i] for i in rows], own, point)
-            found = _solve(block, np.array([start[x] for x in own]), work)
+            found, solved = _solve(block, np.array([start[x] for x in own]), work)
             point.update(zip(own, found.x.tolist(), strict=True))
-            if not found.error <= CLOSE:
+            if not solved:
                 return point, rows
         return point, []
 

@@ -3,12 +3,12 @@
 import re
 
 from sep.errors import Location, ModelError
-from sep.model.modfile import ModFile
-from sep.model.scalars import NumberScope
-from sep.model.scanner import Statement
-from sep.model.shocks import from_correlation, pair
+from sep.model.grammar.scanner import Statement
+from sep.model.grammar.text import Span
+from sep.model.reading.modfile import ModFile
+from sep.model.reading.scalars import NumberScope
+from sep.model.reading.shocks import from_correlation, pair
 from sep.model.spelling import listed
-from sep.model.text import Span
 
 _SUBJECT = re.compile(r"\s*(?:(stderr)\s+(\w+)|(corr)\s+(\w+)\s*,\s*(\w+)|(\w+))\s*,", re.I)
 

@@ -12,7 +12,7 @@ from sep.errors import ModelError
 from sep.model import limits
 from sep.model.expression import Expr, apply, substitute, symbol, symbols, walk
 from sep.model.model import Equation
-from sep.model.timing import shifted
+from sep.model.system.timing import shifted
 
 
 class Hidden:

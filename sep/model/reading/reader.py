@@ -5,20 +5,21 @@ import math
 import re
 
 from sep.errors import InputError, Location, ModelError
-from sep.model import formula, keywords, steady
-from sep.model.commands import read_command
-from sep.model.declarations import declare
-from sep.model.equations import read_model, translate
-from sep.model.estimation import read_starting_values, use_starting_values
-from sep.model.matlab import Matlab
-from sep.model.modfile import VARIABLES, Block, ModFile, Numbers, needed
-from sep.model.scalars import NumberScope, assignment
-from sep.model.scanner import Scanner, Statement, options
-from sep.model.shocks import read_shocks, use_vcov
+from sep.model.grammar import formula, keywords
+from sep.model.grammar.scanner import Scanner, Statement, options
+from sep.model.grammar.syntax import parse
+from sep.model.grammar.text import Span, Text
+from sep.model.matlab.statements import Matlab
+from sep.model.reading.commands import read_command
+from sep.model.reading.declarations import declare
+from sep.model.reading.estimation import read_starting_values, use_starting_values
+from sep.model.reading.modfile import VARIABLES, Block, ModFile, Numbers, needed
+from sep.model.reading.scalars import NumberScope, assignment
+from sep.model.reading.shocks import read_shocks, use_vcov
 from sep.model.spelling import suggestion
-from sep.model.steady_block import computed_parameters
-from sep.model.syntax import parse
-from sep.model.text import Span, Text
+from sep.model.steady.solution import steady_state
+from sep.model.steady.stated import computed_parameters
+from sep.model.system.equations import read_model, translate
 
 _COMPUTE_STEADY_STATE = keywords.RUNS | {"steady", "check", "resid"}
 _MAY_CHANGE_THE_MODEL = {"=", "shocks", "mshocks", "initval", "endval", "histval"}
@@ -145,7 +146,7 @@ class _Reader:
         file = self._file
         while self._unsettled:
             parameters, levels = self._unsettled.pop()
-            found = steady.solve(file, translate(file), parameters, levels).levels
+            found = steady_state(file, translate(file), parameters, levels).levels
             file.levels = found | {name: file.levels[name] for name in self._since_steady}
 
     def _assign(self, span: Span) -> None:
@@ -192,7 +193,11 @@ class _Reader:
                 raise line.error(f"expected NAME = VALUE in {keyword}")
             name = file.require(sides[0], VARIABLES, line)
             value = self._scope.attempt(sides[1])
-            if file.kind(name) == "var" and isinstance(value, ModelError) and file.steady_block:
+            if (
+                file.kind(name) == "var"
+                and isinstance(value, ModelError)
+                and file.has_steady_formulas
+            ):
                 continue  # a guess that nothing needs
             block.levels[name] = file.levels[name] = needed(value)
             self._since_steady.add(name)

@@ -8,8 +8,8 @@ import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
-from sep.model import keywords
-from sep.model.text import Span, Text
+from sep.model.grammar import keywords
+from sep.model.grammar.text import Span, Text
 
 _COMMENT = r"//.*|%.*|/\*(?s:.*?)(?:\*/|\Z)"
 _BLANK = re.compile(rf"{_COMMENT}|\n|[^\S\n]+|;", re.MULTILINE)
@@ -67,6 +67,11 @@ class Scanner:
             else:
                 yield from self._matlab_line()
 
+    def matlab(self) -> Iterator[Span]:
+        """The statements of a text that is all MATLAB."""
+        while self._skip_blanks():
+            yield from (line.span for line in self._matlab_line() if not self._commented)
+
     def _here(self) -> Span:
         return Span("", self._at, self._source)
 
@@ -91,7 +96,7 @@ class Scanner:
     def _body(self, head: Span, keyword: str) -> tuple[Span, ...]:
         if keyword not in keywords.BLOCKS:
             return ()
-        body = []
+        body: list[Span] = []
         while self._skip_blanks():
             span = self._to_semicolon()
             words = span.text.lower().split()

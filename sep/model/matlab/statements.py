@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sep.errors import ModelError
-from sep.model import keywords
-from sep.model.matrices import Matrix
-from sep.model.modfile import ModFile
-from sep.model.scalars import NumberScope, assignment
-from sep.model.syntax import parse
-from sep.model.text import Span
+from sep.model.grammar import keywords
+from sep.model.grammar.syntax import parse
+from sep.model.grammar.text import Span
+from sep.model.matlab.matrices import Matrix
+from sep.model.reading.commands import read_path_call, set_path_option
+from sep.model.reading.modfile import ModFile
+from sep.model.reading.scalars import NumberScope, assignment
 
 _WORD = re.compile(r"\s*([A-Za-z_]\w*)")
 _OPENERS = ("for", "parfor", "while", "switch", "try", "function", "unwind_protect")
@@ -34,13 +35,6 @@ _HARMLESS = keywords.words(
     send_exogenous_variables_to_workspace"""
 )
 _STRUCTURAL = sorted(keywords.DECLARATIONS | keywords.READ_BLOCKS | {"extended_path"})
-_PATH_OPTIONS = {
-    "options_.ep.stochastic.order": "order",
-    "options_.ep.stochastic.hybrid_order": "hybrid",
-    "options_.ep.stochastic.nodes": "nodes",
-    "options_.ep.stochastic.quadrature.nodes": "nodes",
-    "options_.ep.periods": "horizon",
-}
 
 
 @dataclass
@@ -82,6 +76,8 @@ class Matlab:
                 self._assign(name, value, span)
                 self._file.followed.append(span.location)
                 return
+        if sides and self.runs:
+            read_path_call(self._file, sides[1])
         if not sides:
             self._refuse_misspelling(word, rest, span)
             self._inspect(word, rest, span)
@@ -191,7 +187,10 @@ class Matlab:
                 self.forget(name, span)
         is_script = word and not rest.text.strip() and word not in _HARMLESS
         if match and target.startswith("options_.ep."):
-            self._path_option(target, span.part(match.end()), span)
+            right = span.part(match.end())
+            value = self._value(right) if self.runs else None
+            given = value if isinstance(value, float) else right
+            set_path_option(self._file, target, given, span.location)
         elif _SCENARIO_FIELDS.search(target):
             self._file.cannot_follow(span.error("skipped MATLAB code changes the shocks' paths"))
         elif (
@@ -202,12 +201,3 @@ class Matlab:
             message = "skipped MATLAB code could change the model or a parameter"
             self._file.caution(message, span.location)
             self._file.opaque.append(span.location)
-
-    def _path_option(self, target: str, right: Span, span: Span) -> None:
-        value = self._value(right) if self.runs else None
-        if target in _PATH_OPTIONS and isinstance(value, float) and value.is_integer():
-            self._file.defaults[_PATH_OPTIONS[target]] = int(value)
-        elif target == "options_.ep.stochastic.algo" and isinstance(value, float):
-            self._file.defaults["tree"] = "sparse" if value else "full"
-        elif target != "options_.ep.verbosity":
-            self._file.caution(f"{target[:60]} is skipped; use sep's own options", span.location)

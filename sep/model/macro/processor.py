@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from sep.errors import InputError, Location, ModelError
 from sep.model import limits
-from sep.model.macro_scope import Function, MacroScope
-from sep.model.macro_values import Value, shown
+from sep.model.grammar.syntax import Node, parse
+from sep.model.grammar.text import Files, Span, Text, span_at
+from sep.model.macro.scope import Function, MacroScope
+from sep.model.macro.values import Value, shown
 from sep.model.spelling import suggestion
-from sep.model.syntax import Node, parse
-from sep.model.text import Files, Span, Text, span_at
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)")
 _CONTINUED = re.compile(r"\\\\\s*(//.*)?$")

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sep.errors import Location, ModelError
-from sep.model import limits, macro_values
-from sep.model.macro_values import Misuse, Value, truth
+from sep.model import limits
+from sep.model.grammar.syntax import Node, number
+from sep.model.grammar.text import Span
+from sep.model.macro import values
+from sep.model.macro.values import Misuse, Value, truth
 from sep.model.spelling import counted, suggestion
-from sep.model.syntax import Node, number
-from sep.model.text import Span
 
 
 class Function(NamedTuple):
@@ -67,7 +68,7 @@ class MacroScope:
                 yield item
 
     def _charge(self, result: Value, span: Span) -> None:
-        self._steps += 1 if isinstance(result, float | bool) else 1 + macro_values.size(result) / 4
+        self._steps += 1 if isinstance(result, float | bool) else 1 + values.size(result) / 4
         if self._steps > limits.MACRO_STEPS:
             self.spend(0, span.location)
 
@@ -96,22 +97,22 @@ class MacroScope:
         return tuple(self._array(node, span))
 
     def _index(self, node: Node, span: Span) -> Value:
-        return macro_values.item(self.value(node.args[0], span), self._items(node.args[1], span))
+        return values.item(self.value(node.args[0], span), self._items(node.args[1], span))
 
     def _items(self, node: Node | None, span: Span) -> list[Value]:
         return [self.value(member, span) for member in (node.args if node else ())]
 
     def _signed(self, node: Node, span: Span) -> Value:
-        return macro_values.unary(node.text, self.value(node.args[1], span))
+        return values.unary(node.text, self.value(node.args[1], span))
 
     def _membership(self, node: Node, span: Span) -> Value:
-        return macro_values.binary("in", *self._items(node, span))
+        return values.binary("in", *self._items(node, span))
 
     def _range(self, node: Node, span: Span) -> Value:
         first, *step, last = self._items(node, span)
         if len(step) > 1:
             raise Misuse("a range is written FIRST:LAST or FIRST:STEP:LAST")
-        return macro_values.span_of(first, step[0] if step else 1.0, last)
+        return values.span_of(first, step[0] if step else 1.0, last)
 
     def _chain(self, node: Node, span: Span) -> Value:
         result = self.value(node.args[0], span)
@@ -121,7 +122,7 @@ class MacroScope:
             elif sign == "||":
                 result = truth(result) or self.holds(operand, span)
             else:
-                result = macro_values.binary(str(sign), result, self.value(operand, span))
+                result = values.binary(str(sign), result, self.value(operand, span))
                 self._charge(result, span)
         return result
 
@@ -141,9 +142,9 @@ class MacroScope:
         arguments = self._items(given, span)
         if name in self.functions:
             return self._call(name, arguments)
-        if name.lower() in macro_values.FUNCTIONS:
-            return macro_values.call(name.lower(), arguments)
-        hint = suggestion(name, [*self.functions, *macro_values.FUNCTIONS])
+        if name.lower() in values.FUNCTIONS:
+            return values.call(name.lower(), arguments)
+        hint = suggestion(name, [*self.functions, *values.FUNCTIONS])
         raise Misuse(f"unknown macro function '{name}'{hint}")
 
     def _call(self, name: str, arguments: list[Value]) -> Value:

@@ -14,7 +14,7 @@ from lark.lexer import TerminalDef
 from sep import cache
 from sep.errors import ModelError
 from sep.model import limits
-from sep.model.text import Span
+from sep.model.grammar.text import Span
 
 _STARTS = {
     "model": ["declaration", "equation", "expression", "row", "values"],

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sep.model import expression, limits
+from sep.model.grammar.syntax import Node, number, parse
+from sep.model.grammar.text import Span
 from sep.model.spelling import suggestion
-from sep.model.syntax import Node, number, parse
-from sep.model.text import Span
 
 Matrix = NDArray[np.float64]
 
@@ -127,7 +127,7 @@ def _raised(a: Matrix, b: Matrix) -> Matrix:
     return np.linalg.matrix_power(a, int(b.item()))
 
 
-_OPERATORS: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
+_OPERATORS: dict[str, Callable[[Matrix, Matrix], Any]] = {
     "+": _pairwise(np.add),
     "-": _pairwise(np.subtract),
     ".*": _pairwise(np.multiply),

@@ -1,15 +1,15 @@
 """What names mean inside the model block: variables in time, locals, trends and operators."""
 
 from sep.errors import Location, ModelError
-from sep.model import formula
 from sep.model.expression import ONE, ZERO, Expr, substitute, symbol, symbols
-from sep.model.hidden import Hidden
+from sep.model.grammar import formula
+from sep.model.grammar.syntax import Node
+from sep.model.grammar.text import Span
 from sep.model.model import Equation
-from sep.model.modfile import EXOGENOUS, VARIABLES, ModFile, Parsed
+from sep.model.reading.modfile import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.model.spelling import suggestion
-from sep.model.syntax import Node
-from sep.model.text import Span
-from sep.model.timing import shifted, steady_name
+from sep.model.system.hidden import Hidden
+from sep.model.system.timing import shifted, steady_name
 
 _OPERATORS = ("steady_state", "expectation", "diff")
 _UNSUPPORTED = ("adl", "var_expectation", "pac_expectation", "pac_target_nonstationary", "sum")

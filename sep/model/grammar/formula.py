@@ -8,8 +8,8 @@ from typing import Protocol
 from sep.model import limits
 from sep.model.expression import FUNCTIONS as SMOOTH
 from sep.model.expression import Expr, apply, constant, switch
-from sep.model.syntax import Node, number
-from sep.model.text import Span
+from sep.model.grammar.syntax import Node, number
+from sep.model.grammar.text import Span
 
 
 def larger(a: Expr, b: Expr) -> Expr:

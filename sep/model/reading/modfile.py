@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sep.errors import Location, ModelError
-from sep.model.matrices import Matrix
+from sep.model.grammar.syntax import Node
+from sep.model.grammar.text import Files, Span
+from sep.model.matlab.matrices import Matrix
 from sep.model.recipe import SteadyFunction
 from sep.model.scenario import KnownShock, Unread
 from sep.model.spelling import suggestion
-from sep.model.syntax import Node
-from sep.model.text import Files, Span
+
+if TYPE_CHECKING:
+    from sep.model.matlab.script import Script
 
 EXOGENOUS = ("varexo", "varexo_det")
 VARIABLES = ("var", *EXOGENOUS)
@@ -60,6 +63,7 @@ class ModFile:
     files: Files
     overrides: Mapping[str, float]
     steady_function: SteadyFunction | None = None
+    steady_script: "Script | None" = None
 
     symbols: dict[str, Symbol] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
@@ -121,6 +125,10 @@ class ModFile:
         if self.kind(name) not in kinds:
             raise span.error(f"'{name}' is {self.symbols[name].role}, not {_ROLES[kinds[0]]}", at)
         return name
+
+    @property
+    def has_steady_formulas(self) -> bool:
+        return bool(self.steady_block or self.steady_script) and not self.steady_function
 
     def skip(self, what: str, location: Location) -> None:
         self.skipped.setdefault(what, []).append(location)

@@ -1,10 +1,11 @@
 """Statements that declare names."""
 
-from sep.model import formula, limits
-from sep.model.modfile import ModFile, Parsed, Symbol
-from sep.model.scanner import Statement, options
-from sep.model.syntax import Node, pairs, parse, quoted
-from sep.model.text import Span
+from sep.model import limits
+from sep.model.grammar import formula
+from sep.model.grammar.scanner import Statement, options
+from sep.model.grammar.syntax import Node, pairs, parse, quoted
+from sep.model.grammar.text import Span
+from sep.model.reading.modfile import ModFile, Parsed, Symbol
 
 _BLOCK_WORDS = ("var", "varexo", "varexo_det", "parameters", "model")
 

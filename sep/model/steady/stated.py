@@ -1,18 +1,21 @@
-"""What the user says the steady state is: by `steady_state_model`, or by a Python function."""
+"""What the user says the steady state is: in `steady_state_model`, MATLAB or Python."""
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sep.errors import InputError, ModelError
-from sep.model import formula, matrices
 from sep.model.expression import Expr, constant, symbol
-from sep.model.modfile import EXOGENOUS, ModFile, Numbers
-from sep.model.scalars import NumberScope, assignment, unassigned
+from sep.model.grammar import formula
+from sep.model.grammar.syntax import Node, parse
+from sep.model.grammar.text import Span
+from sep.model.matlab import matrices
+from sep.model.matlab.script import Script
+from sep.model.reading.modfile import EXOGENOUS, ModFile, Numbers
+from sep.model.reading.scalars import NumberScope, assignment, unassigned
 from sep.model.spelling import suggestion
-from sep.model.syntax import Node, parse
-from sep.model.text import Span
 
 _OUTPUTS = re.compile(r"\[([\w\s,]+)\]\s*=\s*(\w+)")
 
@@ -58,15 +61,38 @@ class _BlockScope(NumberScope):
             f"'{function}' is MATLAB code, which is not run, and the model does not reveal what "
             "it returns; pass a Python function as the steady state"
         )
-        self._file.caution(
-            f"'{function}' is MATLAB code; what it returns is inferred from the model",
-            span.location,
-        )
+        if not self._file.steady_script:
+            message = f"'{function}' is MATLAB code; what it returns is inferred from the model"
+            self._file.caution(message, span.location)
         return output
 
 
-def run_block(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
+def stated_values(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
+    if file.steady_function:
+        return _run_function(file, parameters, levels)
     scope = _BlockScope(file, parameters, levels)
+    return (
+        _read_script(file, file.steady_script, scope)
+        if file.steady_script
+        else _run_block(file, scope)
+    )
+
+
+def _read_script(file: ModFile, script: Script, scope: _BlockScope) -> Given:
+    kinds = ("var", "parameters") if script.returns_parameters else ("var",)
+    values = scope.given.values
+    for step in script.steps:
+        for name in step.names:
+            if file.kind(name) in kinds:
+                _check_target(file, name, step.span)
+            value = None
+            with contextlib.suppress(ModelError):
+                value = step.formula and formula.build(parse(step.formula), step.formula, scope)
+            values[name] = value or scope.output_of(name, step.span)
+    return Given({k: v for k, v in values.items() if file.kind(k) in kinds}, scope.given.unknown)
+
+
+def _run_block(file: ModFile, scope: _BlockScope) -> Given:
     values = scope.given.values
     undefined: dict[str, Span] = {}
     for line in file.steady_block:
@@ -101,11 +127,13 @@ def _check_target(file: ModFile, name: str, line: Span) -> None:
     if file.kind(name) in EXOGENOUS:
         raise line.error(f"'{name}' is exogenous; give its value in initval")
     if name in file.overrides:
-        message = f"--set {name}: steady_state_model computes it here; set what it depends on"
+        message = (
+            f"--set {name}: it is computed here, with the steady state; set what it depends on"
+        )
         raise InputError(message, line.location)
 
 
-def run_function(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
+def _run_function(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
     assert file.steady_function
     known = {name: value for name, value in parameters.items() if isinstance(value, float)}
     known |= {name: levels.get(name, 0.0) for name in file.names(*EXOGENOUS)}
@@ -131,5 +159,5 @@ def computed_parameters(file: ModFile) -> dict[str, float]:
     """The parameters that steady_state_model sets, from the values as they stand."""
     if file.steady_function:
         return {}
-    values = run_block(file, file.parameters, file.levels).values
+    values = stated_values(file, file.parameters, file.levels).values
     return {k: v.value for k, v in values.items() if file.kind(k) == "parameters" and v.is_constant}

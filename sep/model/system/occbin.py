@@ -4,16 +4,16 @@ import re
 from dataclasses import dataclass, replace
 
 from sep.errors import Location, ModelError
-from sep.model.complementarity import Constraint
 from sep.model.expression import Expr, switch, symbols
 from sep.model.gradient import gradients
+from sep.model.grammar.syntax import parse
+from sep.model.grammar.text import Span
 from sep.model.model import Equation
-from sep.model.model_scope import ModelScope
-from sep.model.modfile import ModFile, Parsed
+from sep.model.reading.modfile import ModFile, Parsed
 from sep.model.spelling import suggestion
-from sep.model.syntax import parse
-from sep.model.text import Span
-from sep.model.timing import has_lead
+from sep.model.system.complementarity import Constraint
+from sep.model.system.scope import ModelScope
+from sep.model.system.timing import has_lead
 
 _WORDS = ("name", "bind", "relax", "error_bind", "error_relax")
 _MOST_CONSTRAINTS = 8

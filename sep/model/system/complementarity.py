@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from sep.errors import Location
 from sep.model.expression import Expr, switch, symbol, symbols
 from sep.model.model import Equation
-from sep.model.model_scope import ModelScope
-from sep.model.modfile import ModFile, Parsed
-from sep.model.timing import has_lead
+from sep.model.reading.modfile import ModFile, Parsed
+from sep.model.system.scope import ModelScope
+from sep.model.system.timing import has_lead
 
 _FORMS = "expected VARIABLE > LIMIT, VARIABLE < LIMIT or LOW < VARIABLE < HIGH"
 
@@ -47,7 +47,7 @@ def complement(
     residual = equation.residual
     if has_lead(residual):  # the condition applies to the expectation
         residual = scope.hidden.expectation(residual, equation, "slack")
-    constraints = []
+    constraints: list[Constraint] = []
     for is_lower, limit in limits:
         distance = symbol(variable) - limit
         gap = residual - distance if is_lower else distance - residual

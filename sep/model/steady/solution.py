@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sep.errors import ModelError
-from sep.model.equations import System
 from sep.model.expression import Evaluator, Expr, apply, constant, rewrite, symbol, symbols
 from sep.model.model import Equation
-from sep.model.modfile import EXOGENOUS, ModFile, Numbers, needed
-from sep.model.newton import CLOSE, Point, terms_of
-from sep.model.roots import find_root, only_root
-from sep.model.scalars import unassigned
+from sep.model.reading.modfile import EXOGENOUS, ModFile, Numbers, needed
+from sep.model.reading.scalars import unassigned
 from sep.model.spelling import listed
-from sep.model.steady_block import Given, run_block, run_function
+from sep.model.steady.newton import CLOSE, Point, terms_of
+from sep.model.steady.roots import find_root, only_root
+from sep.model.steady.stated import Given, stated_values
+from sep.model.system.equations import System
 
 ROUGH = 1e-5
 """The largest residual that Dynare lets pass. Such a steady state is refined, not refused."""
@@ -53,7 +53,7 @@ def parameter_values(file: ModFile, parameters: Numbers, roots: Sequence[Expr]) 
     return values
 
 
-def solve(
+def steady_state(
     file: ModFile,
     system: System,
     parameters: Numbers,
@@ -68,15 +68,15 @@ def solve(
             raise ModelError(f"the level of '{name}' is {level}", file.symbols[name].location)
     residuals = [equation.residual for equation in system.static]
     residuals = fold(residuals, {symbol(k): constant(v) for k, v in exogenous.items()})
-    stated = (run_function if file.steady_function else run_block)(file, parameters, levels)
+    stated = stated_values(file, parameters, levels)
     given = _inferred(file, stated, residuals, parameters, levels)
     parameters = parameters | {k: v for k, v in given.items() if file.kind(k) == "parameters"}
     residuals = fold(residuals, parameter_values(file, parameters, residuals))
     point = {symbol(name): given.get(name, levels.get(name, 0.0)) for name in file.names("var")}
     complete = all(x.name in given for x in point)
-    if complete or (file.steady_block and not file.steady_function):
+    if complete or file.has_steady_formulas:
         point = _verified(file, system, residuals, point, given)
-    elif misses(system.static, residuals, point, 1e-14):
+    else:
         point = _searched(system, residuals, point, effort)
     return SteadyState({x.name: v for x, v in point.items()} | exogenous, parameters, given)
 
@@ -176,6 +176,8 @@ def _searched(system: System, residuals: list[Expr], guess: Point, effort: float
     point, unsolved = find_root(residuals, guess, effort=effort)
     if not unsolved:
         return point
+    if not misses(system.static, residuals, guess, 1e-14):
+        return guess  # a root, but with an infinite slope; `check` will name the equation
     equations = [system.static[row] for row in unsolved]
     block = [residuals[row] for row in unsolved]
     missed = misses(equations, block, point, 1e-14) or [(equations[0], math.nan)]

@@ -69,7 +69,8 @@ def span_of(first: Value, step: Value, last: Value) -> list[float]:
         raise Misuse("a range takes reals, and a step other than 0")
     steps = (last - first) / step
     _allow(steps)
-    return [first + k * step for k in range(math.floor(max(steps, -1) + 1e-10) + 1)]
+    count = math.floor(max(steps, -1) + 1e-10) + 1
+    return list(itertools.accumulate([first, *[step] * (count - 1)]))[:count]
 
 
 def _key(value: Value) -> Any:

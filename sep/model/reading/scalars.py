@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable
 
 from sep.errors import ModelError
-from sep.model import formula, matrices
 from sep.model.expression import Expr, constant
-from sep.model.modfile import ModFile, needed
+from sep.model.grammar import formula
+from sep.model.grammar.syntax import Node, parse
+from sep.model.grammar.text import Span
+from sep.model.matlab import matrices
+from sep.model.reading.modfile import ModFile, needed
 from sep.model.spelling import lines, listed, suggestion
-from sep.model.syntax import Node, parse
-from sep.model.text import Span
 
 _MATLAB_ONLY = re.compile(r"[A-Za-z_)]\.[A-Za-z_]|['\"\[{@:]")
 
@@ -77,12 +78,15 @@ class NumberScope:
         return constant(value.item())
 
 
-def unassigned(file: ModFile, name: str, *others: str) -> ModelError:
-    """The error for parameters that are needed and never got a value."""
+class Unassigned(ModelError):
+    """A parameter is needed and never got a value."""
+
+
+def unassigned(file: ModFile, name: str, *others: str) -> Unassigned:
     nor = f", nor {'have' if others[1:] else 'has'} {listed(others)}" if others else ""
     hint = _likely_cause(file, name) or f"; assign it in the file, or pass --set {name}=VALUE"
     message = f"the parameter '{name}' has no value{nor}{hint}"
-    return ModelError(message, file.symbols[name].location)
+    return Unassigned(message, file.symbols[name].location)
 
 
 def _likely_cause(file: ModFile, name: str) -> str:

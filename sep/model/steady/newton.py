@@ -13,6 +13,7 @@ EXACT = 1e-14
 """A residual, as a share of the size of its terms, that is only rounding."""
 CLOSE = 1e-10
 """The largest such share that passes when no step improves on it."""
+_TINY = 1e-12
 _LARGEST_SVD = 400
 
 Point = dict[Expr, float]
@@ -76,7 +77,12 @@ class Equations:
         self._owners = np.array([i for i, row in enumerate(terms) for _ in row], int)
         roots = [*residuals, *(slopes[i][x] for i, x in entries), *(t for r in terms for t in r)]
         self._residuals, self._everything = Evaluator(residuals), Evaluator(roots)
-        self._cost = len(walk(roots)) + 150 + len(unknowns) ** 3 / 2000
+        self._cost = len(walk(roots)) + 400 + len(unknowns) ** 3 / 2000
+        self._definitions = [
+            (column[r.args[0]], Evaluator(r.args[1:]))
+            for r in residuals
+            if r.op == "sub" and r.args[0] in column
+        ]
         self.work = 0.0
         """Operations so far. Budgets count these, so that no result depends on the clock."""
 
@@ -88,16 +94,43 @@ class Equations:
         self.work += self._cost / 4
         return self._evaluate(self._residuals, x)
 
-    def at(self, x: Array) -> Local:
+    def swept(self, x: Array) -> Array:
+        """After passes that set each variable alone on a left side to its right side.
+
+        That carries the signs and sizes of known values to the variables that follow from them.
+        """
+        self.work += self._cost
+        x = x.copy()
+        self._point.update(zip(self._unknowns, x.tolist(), strict=True))
+        for column, right in self._definitions * 3:
+            value = float(right(self._point.__getitem__)[0])
+            if 1e-8 < abs(value) < 1e8:
+                x[column] = self._point[self._unknowns[column]] = value
+        return x
+
+    def at(self, x: Array, floor: float = 1e-3) -> Local:
+        """`floor` is the size to go by for a variable that is all but zero."""
         self.work += self._cost
         ends = [self._count, self._count + len(self._places[0])]
         residual, slopes, terms = np.split(self._evaluate(self._everything, x), ends)
         jacobian = np.zeros((self._count, len(x)))
         jacobian[self._places] = slopes
-        # A variable that is all but zero gives no size to go by.
-        scale = abs(jacobian) @ np.where(abs(x) < 1e-12, 1e-3, abs(x))
+        scale = abs(jacobian) @ np.where(abs(x) < _TINY, np.maximum(floor, abs(x)), abs(x))
         np.maximum.at(scale, self._owners, abs(terms))
         return Local(x, residual, jacobian, np.maximum(scale, 1e-300))
+
+
+def accepted(system: Equations, local: Local) -> Local | None:
+    """The root, with rounding noise set to zero; None if the point is no root after all.
+
+    Residuals also vanish where a whole economy shrinks towards nothing, or marginal utility does.
+    """
+    if local.error <= CLOSE:
+        for noise, floor in ((_TINY, 1e-5), (1e-20, 0.0), (0.0, 0.0)):
+            clean = system.at(np.where(abs(local.x) < noise, 0.0, local.x), floor)
+            if clean.error <= CLOSE:
+                return clean
+    return None
 
 
 def _step(local: Local, residual: Array, damping: float = 0.0) -> Array:

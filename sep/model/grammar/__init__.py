@@ -1,0 +1,1 @@
+"""Text and its locations, and the grammars that parse it."""

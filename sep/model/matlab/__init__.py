@@ -1,0 +1,1 @@
+"""As much of MATLAB as feeds numbers into a model. Nothing is ever executed."""

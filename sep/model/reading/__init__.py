@@ -1,0 +1,1 @@
+"""Carrying out a file's statements, up to the equations."""
