@@ -1,0 +1,69 @@
+"""What cutting the horizon does to the kept period, to first order.
+
+The path is forced to its steady state at depth H + 1, where it would still be ghx T^(H-1) x away.
+That slip reaches the root through F^H, with F = -(B + C ghx)^-1 C. So a slow root of T matters
+only as far as the roots of F let agents look.
+"""
+
+import numpy as np
+
+from sep.model.expression import Evaluator, Expr, symbol
+from sep.model.gradient import gradients
+from sep.model.model import Array, Model
+from sep.solve.rules import first_order
+
+
+class Truncation:
+    def __init__(self, model: Model, periods: int) -> None:
+        """For a path that has had so many `periods` of shocks, which matters with a unit root."""
+        rule = first_order(model)
+        self._model, self._ghx, self._transition = model, rule.ghx, rule.ghx[model.states]
+        values, vectors = np.linalg.eigh(model.covariance)
+        impact = rule.ghu @ (vectors * np.sqrt(np.maximum(values, 0)))
+        self._spread = _spread(self._transition, impact[model.states], periods)
+        self.deviations: Array = np.linalg.norm(
+            np.hstack([rule.ghx @ self._spread, impact]), axis=1
+        )
+        """Each unknown's standard deviation."""
+
+    def errors(self, horizons: list[int]) -> Array:
+        """The standard deviation of each unknown's error: (horizons, unknowns)."""
+        model, power = self._model, np.linalg.matrix_power
+        present, lead = _slopes(model)
+        present[:, model.states] += lead @ self._ghx[model.forward]
+        back = -np.linalg.solve(present, lead)
+        slips = [
+            back
+            @ power(back[model.forward], horizon - 1)
+            @ self._ghx[model.forward]
+            @ power(self._transition, horizon - 1)
+            @ self._spread
+            for horizon in horizons
+        ]
+        return np.linalg.norm(slips, axis=2)
+
+
+def _spread(transition: Array, impact: Array, periods: int) -> Array:
+    """A square root of the states' covariance after at least so many periods, by doubling."""
+    for _ in range((periods - 1).bit_length() if impact.size else 0):
+        impact = np.linalg.qr(np.hstack([impact, transition @ impact]).T, mode="r").T
+        transition = transition @ transition
+    return impact
+
+
+def _slopes(model: Model) -> tuple[Array, Array]:
+    """B, and the columns of C that are not zero."""
+    steady = dict(zip(model.unknowns, model.steady_state, strict=True))
+    arguments = [
+        *map(symbol, model.unknowns),
+        *(symbol(model.unknowns[i], 1) for i in model.forward),
+    ]
+    column: dict[Expr, int] = {x: place for place, x in enumerate(arguments)}
+    found = gradients(model.residuals, column)
+    rows = [row for row, gradient in enumerate(found) for _ in gradient]
+    slopes = Evaluator([slope for gradient in found for slope in gradient.values()])
+    jacobian = np.zeros((len(steady), len(column)))
+    jacobian[rows, [column[x] for gradient in found for x in gradient]] = slopes(
+        lambda x: steady.get(x.name, 0.0)
+    )
+    return jacobian[:, : len(steady)], jacobian[:, len(steady) :]
