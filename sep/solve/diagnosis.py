@@ -1,5 +1,7 @@
 """Saying why a period has no solution."""
 
+import itertools
+
 import numpy as np
 
 from sep.errors import Failure
@@ -81,8 +83,9 @@ def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
         return np.nan_to_num(np.abs(residuals) / stack.system.equation_scale, nan=np.inf)
 
     candidates = []
-    for steps in (1, 2, 3, 5):
-        newton.start_from(trail.last.tree)
+    # From the fold itself, where the Jacobian is singular, the first step may be wild.
+    for start, steps in itertools.product((trail.start, trail.last), (2, 3, 5)):
+        newton.start_from(start.tree)
         attempt(newton, target, steps)
         values = newton.tree_values()
         point = Point(
