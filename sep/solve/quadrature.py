@@ -2,31 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
 from sep.errors import InputError
 from sep.model.distributions import NORMAL, Distribution, innovations, loadings
 from sep.model.model import Array, Model
 from sep.settings import Method
-
-_MOST_NODES = 201  # Gauss-Hermite weights underflow soon after
+from sep.solve.aligned import aligned
+from sep.solve.lines import Line, gauss_line, product
 
 
 @dataclass(frozen=True)
 class Quadrature:
     nodes: Array
     """(P, shocks), in the model's units. A node at zero comes first."""
-    weights: Array
-
-
-class _Line(NamedTuple):
-    """A rule for one innovation."""
-
-    nodes: Array
     weights: Array
 
 
@@ -38,8 +28,10 @@ def quadrature(model: Model, method: Method) -> Quadrature:
         return Quadrature(np.zeros((1, len(model.shocks))), np.ones(1))
     if method.quadrature == "unscented":
         nodes, weights = _unscented(distributions, method)
+    elif method.quadrature == "aligned":
+        nodes, weights = aligned(model, method.nodes, 2 * method.nodes)
     else:
-        nodes, weights = _product([_line(d, method) for d in distributions])
+        nodes, weights = product([_line(d, method) for d in distributions])
     if method.tree == "sparse" and nodes.any(axis=1).all():
         # Points need not include zero, but the trunk of the tree has no shock.
         nodes, weights = np.vstack([np.zeros(len(distributions)), nodes]), np.append(0.0, weights)
@@ -50,7 +42,7 @@ def quadrature(model: Model, method: Method) -> Quadrature:
 def quadrature_size(model: Model, method: Method) -> int:
     """The number of nodes, without building a product that may not fit in memory."""
     method = method.resolved(len(model.live_shocks))
-    if method.order == 0 or method.quadrature == "unscented":
+    if method.order == 0 or method.quadrature != "gauss-hermite":
         return len(quadrature(model, method).weights)
     lines = [_line(innovation.distribution, method) for innovation in innovations(model)]
     lacks_zero = method.tree == "sparse" and any(line.nodes.all() for line in lines)
@@ -76,59 +68,5 @@ def _unscented(distributions: list[Distribution], method: Method) -> tuple[Array
     return nodes, weights
 
 
-def _product(lines: list[_Line]) -> tuple[Array, Array]:
-    weights = reduce(np.kron, [line.weights for line in lines])
-    nodes, rest = np.empty((len(weights), len(lines))), np.arange(len(weights))
-    for axis in reversed(range(len(lines))):
-        rest, position = np.divmod(rest, len(lines[axis].nodes))
-        nodes[:, axis] = lines[axis].nodes[position]
-    return nodes, weights
-
-
-def _line(distribution: Distribution, method: Method) -> _Line:
-    size, needs_zero = method.nodes, method.tree == "sparse"
-    if size > _MOST_NODES:
-        raise InputError(f"--nodes can be {_MOST_NODES} at most, not {size}")
-    exact = _discretised(distribution, size)
-    if not any(distribution.stderrs) and len(exact.nodes) <= size:
-        return exact
-    if needs_zero and size % 2 == 0:
-        raise InputError(
-            f"a sparse tree needs a node at zero, and --nodes {size} has none. "
-            "Use an odd number of nodes, or --tree full."
-        )
-    return exact if distribution is NORMAL else _gauss(exact, size, needs_zero)
-
-
-def _discretised(distribution: Distribution, size: int) -> _Line:
-    """Gauss-Hermite on each normal of the mixture, which keeps the moments below 2 `size`."""
-    nodes, weights = hermegauss(size)
-    nodes = np.array(distribution.means)[:, None] + np.outer(distribution.stderrs, nodes)
-    weights = np.outer(distribution.probabilities, weights / weights.sum())
-    nodes[np.abs(nodes) < 1e-13] = 0
-    distinct, position = np.unique(nodes[weights > 0], return_inverse=True)
-    return _Line(distinct, np.bincount(position, weights[weights > 0]))
-
-
-def _gauss(measure: _Line, size: int, needs_zero: bool) -> _Line:
-    """Golub and Welsch's rule, exact to degree 2 `size` - 1; a node fixed at zero costs one."""
-    jacobi = _jacobi_matrix(measure, size)
-    # Where this block is singular, no rule of this size has a node at zero.
-    fixed = needs_zero and (size == 1 or np.linalg.cond(jacobi[:-1, :-1]) < 1e8)
-    if fixed:
-        jacobi[-1, -1] = jacobi[-1, :-1] @ np.linalg.solve(jacobi[:-1, :-1], jacobi[:-1, -1])
-    nodes, vectors = np.linalg.eigh(jacobi)
-    if fixed:
-        nodes[np.argmin(np.abs(nodes))] = 0
-    return _Line(nodes, vectors[0] ** 2)
-
-
-def _jacobi_matrix(measure: _Line, size: int) -> Array:
-    """Multiplication by x in the basis of orthonormal polynomials, by Lanczos's method."""
-    basis = np.sqrt(measure.weights)[None]
-    for _ in range(size - 1):
-        new = measure.nodes * basis[-1]
-        for _ in range(2):  # once more for what rounding left
-            new -= basis @ new @ basis
-        basis = np.vstack([basis, new / np.linalg.norm(new)])
-    return (basis * measure.nodes) @ basis.T
+def _line(distribution: Distribution, method: Method) -> Line:
+    return gauss_line(distribution, method.nodes, needs_zero=method.tree == "sparse")
