@@ -14,6 +14,8 @@ from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.simulate import seams
 from sep.simulate.block import STATUSES, Block
+from sep.simulate.fitted.making import needs_fit, obtain_fit
+from sep.simulate.fitted.record import from_record
 from sep.solve.continuation import Problem
 from sep.solve.newton import Marched
 from sep.solve.period import PeriodSolver
@@ -34,8 +36,12 @@ class Engine:
         fit: dict[str, Any] | None = None,
         tails: Tails | None = None,
     ) -> None:
-        self.model, self.fit = model, fit
+        """A `fit` is the one that an earlier engine of this model and method made."""
+        self.model, self.fit = model, None
         self.method = method.resolved(len(model.live_shocks))
+        if tails is None and needs_fit(model, self.method):
+            self.fit = fit or obtain_fit(model, self.method)
+            tails = from_record(model, self.fit)
         self.solver = PeriodSolver(model, self.method, tails)
         self._binds = Evaluator([bound.binds for bound in model.bounds])
         work = self.solver.stack.tree.size * len(model.unknowns) * (1 + len(model.states))

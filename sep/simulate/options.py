@@ -12,6 +12,7 @@ Bounds = bool | str | Iterable[str]
 """True keeps every bound, False drops them all, and names drop those."""
 
 METHOD_FIELDS = tuple(field.name for field in fields(Method))
+_TREE_FIELDS = ("order", "quadrature", "nodes", "alpha", "tree")
 
 
 def choose_method(model: Model, method: Method | None = None, **chosen: Any) -> Method:
@@ -25,6 +26,8 @@ def choose_method(model: Model, method: Method | None = None, **chosen: Any) -> 
         raise InputError(f"method must be a sep.Method, not {method!r}")
     base = model.defaults if method is None else asdict(method)
     settings = {name: value for name, value in base.items() if name in METHOD_FIELDS}
+    if method is None and chosen.get("hybrid") == "fitted":  # the file's tree is for another method
+        settings = {name: value for name, value in settings.items() if name not in _TREE_FIELDS}
     settings |= {name: value for name, value in chosen.items() if value is not None}
     return Method(**settings)
 

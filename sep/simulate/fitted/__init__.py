@@ -1,0 +1,1 @@
+"""`--hybrid fitted`: tails whose risk term is fitted to their own solutions."""

@@ -1,0 +1,123 @@
+"""The fixed point: tails whose wedges are those that their own solutions imply."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from sep.errors import SolveError
+from sep.kernel.system import Tails
+from sep.model.model import Array
+from sep.simulate.fitted.basis import Basis
+from sep.simulate.fitted.form import Form
+from sep.simulate.fitted.measure import Measured, fine_rule, measure
+from sep.simulate.fitted.probe import Probe
+from sep.simulate.fitted.regression import choose_basis, regress, wedge_sizes
+from sep.simulate.fitted.sample import Sample, fitting_sample
+
+log = logging.getLogger("sep.fit")
+
+STAGES = (0.1, 0.01, 1e-4)
+"""Risk moves the states that the model visits, so each stage samples them anew. It ends when a
+round would change no wedge by more than this share of its size."""
+MOST_ROUNDS = 60
+STATES_A_FUNCTION = 16
+FEWEST_STATES = 256
+_NODES, _MOST_NODES_IN_PRODUCT = 25, 50
+_MEMORY = 5
+_MOST_HALVINGS = 5
+
+
+@dataclass(frozen=True)
+class Converged:
+    tails: Tails
+    rounds: int
+    states: int
+    stepped_back: int
+    """How many of the states were moved towards rest, as they had no solution."""
+
+
+class FixedPoint:
+    def __init__(self, form: Form, horizon: int) -> None:
+        self._form, model = form, form.model
+        self._basis, self._weights = form.blank, np.zeros((form.size, len(form.terms)))
+        self._probe = Probe(
+            model, form.tails(self._basis, self._weights, model.steady_state), horizon
+        )
+        self._rule = fine_rule(model, _NODES, _MOST_NODES_IN_PRODUCT)
+        self._rounds, self._change = 0, np.inf
+
+    def solve(self) -> Converged:
+        count = max(FEWEST_STATES, STATES_A_FUNCTION * self._form.size)
+        for tolerance in STAGES:
+            sample = fitting_sample(self._form, self._probe, count)
+            self._stepped_back = np.zeros(len(sample.states), bool)
+            measured = self._measure(sample)
+            if measured is None:
+                raise self._failure("most of the states that the model visits have no solution")
+            self._converge(measured, tolerance)
+            if not self._weights.any() and self._change <= STAGES[-1]:
+                break  # risk has no effect
+        return Converged(
+            self._probe.tails, self._rounds, len(sample.states), int(self._stepped_back.sum())
+        )
+
+    def _converge(self, measured: Measured, tolerance: float) -> None:
+        """Anderson's acceleration, on one sample and in one basis."""
+        basis, sizes = choose_basis(self._form, measured), wedge_sizes(measured)
+        matrix = basis.matrix(measured.inputs)
+        in_force = self._basis.matrix(measured.inputs) @ self._weights
+        self._basis, self._weights = basis, regress(matrix, in_force)
+        images, changes = [], []
+        while True:
+            image = regress(basis.matrix(measured.inputs), measured.wedges)
+            change = (matrix @ image - in_force) / sizes
+            self._report(float(np.sqrt((change**2).mean(axis=0)).max()))
+            if self._change <= tolerance and (changes or self._change <= STAGES[-1]):
+                return
+            if self._rounds >= MOST_ROUNDS:
+                raise self._failure("it does not settle")
+            images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change.ravel()]
+            measured, whole = self._step(basis, _extrapolate(images, changes), measured.sample)
+            in_force = matrix @ self._weights
+            if not whole:
+                images, changes = images[-1:], changes[-1:]
+
+    def _step(self, basis: Basis, target: Array, sample: Sample) -> tuple[Measured, bool]:
+        """Move the weights towards the target; also returns whether they went the whole way."""
+        terminal = self._probe.tails.terminal
+        for halvings in range(1 + _MOST_HALVINGS):
+            weights = self._weights + (target - self._weights) / 2**halvings
+            rests = self._probe.take(self._form.tails(basis, weights, terminal))
+            if rests and (measured := self._measure(sample)):
+                self._weights = weights
+                return measured, halvings == 0
+        lost = "most of its states lose their solution" if rests else "it has no point of rest"
+        raise self._failure(f"as the risk is taken in, {lost}")
+
+    def _measure(self, sample: Sample) -> Measured | None:
+        self._rounds += 1
+        measured = measure(self._form, self._probe, sample, self._rule)
+        if measured:
+            self._stepped_back |= measured.stepped_back
+        return measured
+
+    def _report(self, change: float) -> None:
+        self._change = change
+        log.info("fitting the risk term, round %d: it changes by %.1e", self._rounds, change)
+
+    def _failure(self, cause: str) -> SolveError:
+        return SolveError(
+            f"--hybrid fitted did not converge on {self._form.model.name}: {cause} (round "
+            f"{self._rounds}, last change {self._change:.1e}, wanted {STAGES[-1]:.0e}). With this "
+            "much risk the model may have no equilibrium, which a method with riskless tails "
+            "cannot see. Try smaller shocks or a bound further away, or --hybrid 2."
+        )
+
+
+def _extrapolate(images: list[Array], changes: list[Array]) -> Array:
+    """The combination of the last images whose changes come nearest to cancelling."""
+    if len(images) == 1:
+        return images[0]
+    mix = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-6)[0]
+    return images[-1] - np.tensordot(mix, np.diff(images, axis=0), 1)

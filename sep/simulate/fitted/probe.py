@@ -1,0 +1,116 @@
+"""Solving very many single tails. Unlike a run, it gives up on a state quickly and quietly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sep.kernel.system import Tails
+from sep.kernel.workspace import Outcome
+from sep.model.expression import Evaluator, Expr, symbols
+from sep.model.gradient import gradients
+from sep.model.model import Array, Model
+from sep.settings import Method
+from sep.solve.continuation import Problem, attempt
+from sep.solve.period import PeriodSolver
+from sep.solve.sweep import SweepNewton
+
+_STRIDES = 4
+_MOST_REST_STEPS = 30
+
+
+class Probe:
+    def __init__(self, model: Model, tails: Tails, horizon: int) -> None:
+        method = Method(order=0, horizon=horizon).resolved(len(model.live_shocks))
+        self.model, self.tails = model, tails
+        self._solver = solver = PeriodSolver(model, method, tails)
+        assert solver.kernel is not None
+        self._abreast = SweepNewton(solver.stack, solver.kernel, solver.kernel.width)
+        self._rest = _RestPoint(model, tails)
+
+    def take(self, tails: Tails) -> bool:
+        """Adopt the coefficients, and end at their point of rest. False if they have none."""
+        terminal = self._rest.find(tails.coefficients, tails.terminal)
+        if terminal is None:
+            return False
+        self.tails = replace(tails, terminal=terminal)
+        self._solver.set_tails(tails.coefficients, terminal)
+        self._solver.restart(self._abreast)
+        return True
+
+    def solve(self, states: Array, shocks: Array) -> Array:
+        """The values after each state (count, n) under each of its shocks (count, nodes, m).
+
+        From the first shock that has no solution, a state's values are NaN.
+        """
+        lanes = self._abreast.paths
+        values = np.full((*shocks.shape[:2], states.shape[1]), np.nan)
+        for start in range(0, len(states), lanes):
+            rows = np.arange(start, min(start + lanes, len(states)))
+            rows = rows[np.isfinite(states[rows]).all(axis=1)]
+            nodes = range(shocks.shape[1])
+            # Back and forth, so that each tree starts from one like it.
+            for node in reversed(nodes) if start // lanes % 2 else nodes:
+                if len(rows):
+                    values[rows, node] = self._solve_abreast(states[rows], shocks[rows, node])
+                    rows = rows[np.isfinite(values[rows, node, 0])]
+        return values
+
+    def _solve_abreast(self, states: Array, shocks: Array) -> Array:
+        lanes = np.arange(self._abreast.paths) % len(states)
+        marched = self._abreast.march(states[lanes], shocks[lanes, None])
+        if marched.outcome == Outcome.CONVERGED:
+            return marched.values[: len(states), 0]
+        self._solver.restart(self._abreast)
+        return np.array([self._solve_alone(Problem(*x)) for x in zip(states, shocks, strict=True)])
+
+    def _solve_alone(self, problem: Problem) -> Array:
+        """In a few even strides from the point of rest."""
+        newton, rest = self._solver.newton, self._solver.rest
+        self._solver.restart(newton)
+        for share in np.arange(1, _STRIDES + 1) / _STRIDES:
+            marched = attempt(newton, rest.problem.towards(problem, share))
+            if marched.outcome != Outcome.CONVERGED:
+                return np.full_like(problem.state, np.nan)
+        return marched.values[0, 0]
+
+
+class _RestPoint:
+    """The steady state of the tails' equations, which is the risky steady state."""
+
+    def __init__(self, model: Model, tails: Tails) -> None:
+        self._position = {name: index for index, name in enumerate(model.unknowns)}
+        self._shocks, self._scale = model.shocks, 1 + np.abs(model.steady_state)
+        unknowns = {x for x in symbols(tails.residuals) if x.name in self._position}
+        jacobian = gradients(tails.residuals, unknowns, tails.through)
+        entries = [
+            (row, x, slope) for row, each in enumerate(jacobian) for x, slope in each.items()
+        ]
+        self._where = (
+            np.array([row for row, _, _ in entries]),
+            np.array([self._position[x.name] for _, x, _ in entries]),
+        )
+        self._evaluator = Evaluator([*tails.residuals, *(slope for _, _, slope in entries)])
+
+    def find(self, coefficients: Array, start: Array) -> Array | None:
+        """By Newton's method, with the shortest step where a unit root leaves it open."""
+        point, size = start, len(start)
+
+        def value_of(x: Expr) -> float:
+            if x.name in self._position:
+                return point[self._position[x.name]]
+            return 0.0 if x.name in self._shocks else coefficients[x.shift]
+
+        for _ in range(_MOST_REST_STEPS):
+            values = np.array(self._evaluator(value_of), float)
+            if not np.isfinite(values).all():
+                return None
+            jacobian, sizes = np.zeros((2, size, size))
+            np.add.at(jacobian, self._where, values[size:])
+            np.add.at(sizes, self._where, np.abs(values[size:]))
+            rows = 1 / np.maximum(sizes @ self._scale, 1e-300)
+            scaled = rows[:, None] * jacobian * self._scale
+            step = np.linalg.lstsq(scaled, -rows * values[:size], rcond=1e-11)[0]
+            point = point + step * self._scale
+            if np.abs(step).max() < 1e-10:
+                return point
+        return None
