@@ -1,0 +1,227 @@
+"""A scenario in the engine's terms: a model, a state, and what agents learn when."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sep.errors import InputError, SepWarning
+from sep.model.model import Array, Model
+from sep.model.scenario import Scenario
+from sep.settings import Method, whole_number
+from sep.simulate import scenario_file, scenario_inputs
+from sep.simulate.block import Block
+from sep.simulate.engine import Engine
+from sep.simulate.scenario_file import Start
+from sep.simulate.scenario_hold import Hold, make_holds, with_holds
+from sep.simulate.scenario_inputs import added, last_period, padded
+from sep.simulate.start import RISKY, STEADY, initial_state, is_named
+
+Progress = Callable[[int, int], None]
+
+HOLD_KINDS = ("promise", "surprise")
+FEWEST_PERIODS = 40
+PERIODS_AFTER_EVENTS = 20
+_PERIODS_A_REPORT = 50
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Course:
+    original: Model
+    """Before any permanent change, and without holds."""
+    model: Model
+    """What is solved. Holds append hidden unknowns and shocks to those of `original`."""
+    method: Method
+    state: Array
+    start: str
+    """Where the state comes from, in words."""
+    announced: Array
+    """Known from period 1."""
+    surprises: Array
+    """(periods, shocks)"""
+    news: Mapping[int, Array]
+    """By the later period in which it is learnt, what is added to the shocks from then on."""
+    holds: Sequence[Hold]
+    hold_as: str
+    terminal: Array | None = None
+    """The file's values for the period after the horizon, if they are not the steady state."""
+    horizon_is_ours: bool = True
+
+    @property
+    def periods(self) -> int:
+        return len(self.surprises)
+
+    @property
+    def is_foreseen(self) -> bool:
+        """Whether agents know the whole path in period 1, so that one solve gives it."""
+        method, learns = self.method, self.news or self.surprises[1:].any()
+        return method.order == 0 and method.on_failure == "stop" and not learns
+
+    def known_shocks(self) -> Array:
+        """All but the surprises, as they turn out: (periods, shocks)."""
+        shocks = padded(self.announced, self.periods)
+        for period, revision in self.news.items():
+            shocks[period - 1 :] += padded(revision, self.periods - period + 1)
+        return shocks
+
+    def expected_in(self, period: int) -> Array:
+        """The shocks from that period on, as agents then know them."""
+        known = added(self.announced[period - 1 :], self.surprises[period - 1 : period])
+        for learnt, revision in self.news.items():
+            if learnt <= period:
+                known = added(known, revision[period - learnt :])
+        return known
+
+    def run(
+        self, engine: Engine, draws: Array | None = None, progress: Progress | None = None
+    ) -> Block:
+        """Period after period, with `draws` (periods, shocks) added to the surprises."""
+        surprises = self.surprises if draws is None else self.surprises + draws
+        reports = range(0, self.periods, _PERIODS_A_REPORT) if progress else [0]
+        starts = sorted({*reports, *(period - 1 for period in self.news)})
+        state, known, blocks = self.state, self.announced, []
+        for start, stop in zip(starts, [*starts[1:], self.periods], strict=True):
+            known = added(known, self.news.get(start + 1, known[:0]))
+            block = engine.run(
+                state, surprises[start:stop], first_period=start + 1, announced=known
+            )
+            blocks.append(block)
+            if block.failure:
+                break
+            state, known = block.values[-1], known[stop - start :]
+            if progress:
+                progress(stop, self.periods)
+        return Block.join(blocks)
+
+
+def plan(
+    model: Model,
+    method: Method,
+    *,
+    periods: int | None = None,
+    shocks: Any = None,
+    announced: Any = None,
+    permanent: Any = None,
+    hold: Any = None,
+    free: str | Sequence[str] | None = None,
+    hold_as: str = "promise",
+    initial: Any = None,
+    file_scenario: bool = True,
+    horizon: int | None = None,
+) -> Course:
+    """The options are those of `sep.path`. Without `horizon`, the method's is lengthened to fit."""
+    if not file_scenario:
+        model = replace(model, scenario=Scenario())
+    scenario_file.require_readable(model)
+    changes = scenario_inputs.permanent_changes(permanent, model)
+    final = scenario_file.final_model(model, changes)
+    known, surprises, news = _by_kind(scenario_file.what_is_learnt(model, final, changes))
+    given = scenario_inputs.shock_table(shocks, model)
+    known = added(known, scenario_inputs.shock_table(announced, model))
+    surprises = added(surprises, given)
+
+    levers = [free] if isinstance(free, str) else list(free or ())
+    holds = make_holds(final, scenario_inputs.held_paths(hold, model), levers)
+    solved = with_holds(final, holds)
+    known, surprises = (_widened(table, solved) for table in (known, surprises))
+    news = {period: _widened(revision, solved) for period, revision in news.items()}
+    if _is_promise(hold_as, method, holds):
+        known = added(known, _signals(solved, holds))
+    else:
+        surprises = added(surprises, _signals(solved, holds))
+
+    if periods is None:
+        ends = [last_period(known), last_period(surprises), *(k + len(x) for k, x in news.items())]
+        rows = 0 if scenario_inputs.is_dated(shocks) else len(given)
+        periods = rows or model.scenario.periods or _enough_for(max(ends))
+        periods = max(periods, last_period(surprises) if holds or not rows else 0)
+    periods = whole_number("periods", periods, 1)
+    start = _start(model, method, initial)
+    course = Course(
+        original=model,
+        model=solved,
+        method=method,
+        state=padded(scenario_file.carried_over(start.state, model, final), len(solved.unknowns)),
+        start=start.source,
+        announced=known[: last_period(known)],
+        surprises=padded(surprises, periods),
+        news={period: revision for period, revision in news.items() if period <= periods},
+        holds=holds,
+        hold_as=hold_as,
+    )
+    return _with_end(
+        course, None if changes else scenario_file.terminal_values(model, final), horizon
+    )
+
+
+def _by_kind(learnt: Mapping[int, Array]) -> tuple[Array, Array, dict[int, Array]]:
+    """What is known from period 1, the plain surprises, and later news of the future."""
+    surprises = np.zeros((max(learnt), learnt[1].shape[1]))
+    news = {period: change for period, change in learnt.items() if period > 1 and len(change) > 1}
+    for period, change in learnt.items():
+        if period > 1 and len(change) == 1:
+            surprises[period - 1] = change[0]
+    return learnt[1], surprises, news
+
+
+def _widened(table: Array, model: Model) -> Array:
+    return np.pad(table, ((0, 0), (0, len(model.shocks) - table.shape[1])))
+
+
+def _signals(model: Model, holds: Sequence[Hold]) -> Array:
+    table = np.zeros((max((len(hold.values) for hold in holds), default=0), len(model.shocks)))
+    for hold in holds:
+        columns = [model.shocks.index(signal.name) for signal in hold.signals]
+        table[: len(hold.values), columns] = hold.columns(model)
+    return table
+
+
+def _is_promise(hold_as: str, method: Method, holds: Sequence[Hold]) -> bool:
+    if hold_as not in HOLD_KINDS:
+        raise InputError(f"--hold-as must be {' or '.join(HOLD_KINDS)}, not {hold_as!r}")
+    if holds and hold_as == "surprise" and method.on_failure == "shrink":
+        raise InputError("--on-failure shrink would let go of a hold by surprises; drop it")
+    return hold_as == "promise"
+
+
+def _enough_for(last_event: int) -> int:
+    return max(FEWEST_PERIODS, last_event + PERIODS_AFTER_EVENTS)
+
+
+def _start(model: Model, method: Method, initial: Any) -> Start:
+    if initial is None:
+        return scenario_file.start_of(model, method)
+    name = initial if is_named(initial) else None
+    if name == RISKY and method.order == 0:
+        message = "at order 0 the risky steady state is the deterministic one; give an --order"
+        warnings.warn(message, SepWarning, stacklevel=2)
+    words = {RISKY: "the risky steady state", STEADY: "the steady state", None: "the given state"}
+    return Start(initial_state(model, method, initial), words[name])
+
+
+def _with_end(course: Course, terminal: Array | None, horizon: int | None) -> Course:
+    """Choose the horizon, which must reach past all that agents know of."""
+    ahead, scenario = len(course.announced), course.original.scenario
+    ahead = max([ahead, *map(len, course.news.values())])
+    if horizon is not None and horizon < ahead:
+        raise InputError(
+            f"agents know of shocks or holds over {ahead:,} periods, which a --horizon of "
+            f"{horizon:,} would cut off; lengthen it, or leave it out"
+        )
+    needed = max(ahead, course.periods) if course.is_foreseen else ahead
+    own = (scenario.periods or 0) if course.is_foreseen and scenario.foresight else 0
+    if horizon is None and own and (needed <= own or terminal is not None):
+        horizon = max(needed, own)
+    method = replace(course.method, horizon=horizon or needed + course.method.horizon)
+    if terminal is not None and not (course.is_foreseen and method.horizon >= needed):
+        message = (
+            "the file's terminal values are not a steady state, and need a fixed last period; "
+            "with risk, later surprises or a short --horizon, the path heads for the steady state"
+        )
+        warnings.warn(message, SepWarning, stacklevel=2)
+        terminal = None
+    if terminal is not None:
+        terminal = padded(terminal, len(course.model.unknowns))
+    return replace(course, method=method, terminal=terminal, horizon_is_ours=horizon is None)

@@ -1,0 +1,106 @@
+"""A solved scenario as a Dataset, in the layout of `sep.simulate.result`."""
+
+import re
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from xarray import Dataset
+
+from sep.model.model import Array
+from sep.simulate import result
+from sep.simulate.scenario_course import Course
+from sep.simulate.scenario_inputs import padded
+from sep.simulate.scenario_solve import Solution, along
+from sep.version import __version__
+
+
+def dataset(solution: Solution) -> Dataset:
+    """The solved periods."""
+    course, block = solution.course, solution.block
+    model, count = course.model, len(block)
+    used = course.known_shocks()[:count] + block.scale[:, None] * course.surprises[:count]
+    implied = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
+    implied = [
+        padded(hold.held, count) * x + 0.0 for hold, x in zip(course.holds, implied, strict=True)
+    ]
+    binding = {bound.name: block.binding[:, i] for i, bound in enumerate(model.bounds)}
+    arrays: dict[str, Any] = {}
+    for column in result.columns(course.original):
+        attrs = column.attrs
+        if column.role == "variable":
+            values, attrs = _variable(solution, column)
+        elif column.role == "shock":
+            values = _shock(course, column.name, used, implied)
+            attrs |= _exogenous_levels(course, column.name)
+        elif column.role == "bound":
+            values = binding.get(column.name, np.zeros(count, bool))
+        else:
+            values = block.status if column.role == "status" else block.scale
+        arrays[column.key] = (result.PERIOD, values, attrs)
+    keys = _add_implied(arrays, course, implied)
+    coords: dict[str, Any] = {result.PERIOD: np.arange(1, count + 1)}
+    if block.failure:
+        coords[result.MESSAGE] = block.failure.message
+    return Dataset(arrays, coords, _attrs(solution) | ({"implied": " ".join(keys)} if keys else {}))
+
+
+def _variable(solution: Solution, column: result.Column) -> tuple[Array, dict[str, Any]]:
+    course = solution.course
+    index = course.model.variables.index(column.name)
+    levels = {"steady_state": float(course.model.steady_state[index])}
+    # The state's other entries have no effect, and may be arbitrary.
+    if index in course.model.states or course.start not in ("initval", "histval"):
+        levels["initial"] = float(course.state[index])
+    values = solution.block.values[:, index].copy()
+    return values, column.attrs | levels
+
+
+def _shock(course: Course, name: str, used: Array, implied: list[Array]) -> Array:
+    """All that it was, less the level in the model file."""
+    moved = course.model.exogenous[name] - course.original.exogenous[name]
+    freed = [x for hold, x in zip(course.holds, implied, strict=True) if hold.lever == name]
+    return sum(freed, used[:, course.model.shocks.index(name)] + moved)
+
+
+def _exogenous_levels(course: Course, name: str) -> dict[str, float]:
+    return {"level": course.original.exogenous[name], "final_level": course.model.exogenous[name]}
+
+
+def _add_implied(arrays: dict[str, Any], course: Course, implied: list[Array]) -> list[str]:
+    taken, keys = {*arrays, result.PERIOD}, []
+    for hold, values in zip(course.holds, implied, strict=True):
+        keys.append(result.claim("implied_" + re.sub(r"\W+", "_", hold.lever), taken))
+        attrs = {
+            "role": "implied",
+            "name": hold.lever,
+            "frees": "shock" if hold.equation is None else "equation",
+            "variable": hold.variable,
+            "held_periods": np.flatnonzero(hold.held) + 1,
+        }
+        if hold.equation is None:
+            index = course.model.shocks.index(hold.lever)
+            attrs["stderr"] = float(np.sqrt(course.model.covariance[index, index]))
+        arrays[keys[-1]] = (result.PERIOD, values, attrs)
+    return keys
+
+
+def _attrs(solution: Solution) -> dict[str, Any]:
+    course, engine = solution.course, solution.engine
+    method = {name: value for name, value in asdict(engine.method).items() if value is not None}
+    own = len(course.original.shocks)
+    return {
+        "model": course.model.name,
+        "command": "path",
+        "featured": " ".join(course.model.featured),
+        "periods": course.periods,
+        "start": course.start,
+        "announced_periods": np.flatnonzero(course.announced[:, :own].any(axis=1)) + 1,
+        "surprise_periods": np.flatnonzero(course.surprises[:, :own].any(axis=1)) + 1,
+        "news_periods": np.array(list(course.news), int),
+        **({"hold_as": course.hold_as} if course.holds else {}),
+        **method,
+        "measured_error": engine.measured_error,
+        **({"fit": engine.fit["report"]} if engine.fit else {}),
+        "sep_version": __version__,
+    }
