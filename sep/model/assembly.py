@@ -122,6 +122,9 @@ def _scenario(file: ModFile, system: System, found: SteadyState) -> Scenario:
         if block is None:
             return None
         then = block.steady_with
+        # Dynare evaluates a given steady state for the last block even with no `steady`.
+        if block is (file.endval or file.initval) and (found.given or file.has_steady_formulas):
+            return Values(dict(block.levels), True)
         if then is None or not file.foresight_periods or not _differ(then, file, found):
             return Values(dict(block.levels), then is not None)
         # A transition between two calibrations: `steady` saw the parameters of its time.
@@ -137,8 +140,15 @@ def _scenario(file: ModFile, system: System, found: SteadyState) -> Scenario:
     endval = values(file.endval, initval.levels if initval else {})
     shocks = sorted(file.known_shocks.values(), key=lambda s: (s.learnt_in, s.period))
     shocks = [shock for shock in shocks if file.kind(shock.name) in EXOGENOUS]
-    periods = file.foresight_periods
-    return Scenario(initval, endval, file.histval, tuple(shocks), periods, tuple(file.unread))
+    return Scenario(
+        initval=initval,
+        endval=endval,
+        histval=file.histval,
+        shocks=tuple(shocks),
+        periods=file.foresight_periods,
+        foresight=file.foresight,
+        unread=tuple(file.unread),
+    )
 
 
 def _differ(then: Mapping[str, object], file: ModFile, found: SteadyState) -> bool:

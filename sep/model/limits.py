@@ -2,6 +2,8 @@
 
 FILE_BYTES = 10_000_000
 EXPANDED_CHARACTERS = 10_000_000
+LINES = 300_000
+"""In one file; also statements, after the macros."""
 MACRO_STEPS = 1_000_000
 """Directives, lines and operations that the macro processor carries out, in all."""
 MACRO_ITEMS = 1_000_000

@@ -52,5 +52,7 @@ class Scenario:
     shocks: tuple[KnownShock, ...] = ()
     periods: int | None = None
     """The length of the file's perfect-foresight or OccBin simulation."""
+    foresight: bool = False
+    """Whether that is a perfect-foresight one, with a terminal condition after its last period."""
     unread: tuple[Unread, ...] = ()
     """While there are any, the rest is not the scenario that Dynare would run."""

@@ -49,6 +49,8 @@ def expand(files: Files, main: str, defines: Mapping[str, str]) -> tuple[Text, l
 
 
 def _lines(text: str, file: str) -> Iterator[_Line]:
+    if text.count("\n") > limits.LINES:
+        raise ModelError(f"the file has over {limits.LINES:,} lines", Location(file))
     numbered = enumerate(text.split("\n"), 1)
     for number, line in numbered:
         match = _DIRECTIVE.match(line)
@@ -157,6 +159,7 @@ class _Processor:
             self._define(line)
         elif line.directive not in ("echomacrovars", "line"):
             text = shown(self.scope.value(*self._parse(line.text, line.origin)))
+            self.scope.spend(len(text), line.origin)
             if line.directive == "error":
                 raise ModelError(f"@#error: {text}", line.origin)
             if line.directive == "echo":

@@ -38,7 +38,7 @@ class MacroScope:
     def value(self, node: Node, span: Span) -> Value:
         try:
             result = getattr(self, f"_{node.kind}")(node, span)
-            self._charge(result, span)
+            self._charge(span, 1, *([result] if node.kind != "name" else []))
         except Misuse as error:
             raise span.error(str(error), node.at) from None
         except (ArithmeticError, ValueError):
@@ -63,14 +63,20 @@ class MacroScope:
             if not isinstance(parts, tuple) or len(parts) != len(targets):
                 raise span.error(f"the loop needs tuples of {counted(len(targets), 'item')}")
             self.variables.update(zip([name.text for name in targets], parts, strict=True))
-            self._charge(0.0, span)
+            self._charge(span, 4)
             if condition is None or self.holds(condition, span):
                 yield item
 
-    def _charge(self, result: Value, span: Span) -> None:
-        self._steps += 1 if isinstance(result, float | bool) else 1 + values.size(result) / 4
+    def _charge(self, span: Span, steps: float, *handled: Value) -> None:
+        """Count the work, which grows with the size of the values that were handled."""
+        sizes = [values.size(x) for x in handled if not isinstance(x, float | bool)]
+        self._steps += steps + sum(sizes) / 2
         if self._steps > limits.MACRO_STEPS:
             self.spend(0, span.location)
+
+    def _operate(self, span: Span, sign: str, left: Value, right: Value) -> Value:
+        self._charge(span, 0, left, right)
+        return values.binary(sign, left, right)
 
     def _number(self, node: Node, span: Span) -> Value:
         return number(node)
@@ -103,10 +109,12 @@ class MacroScope:
         return [self.value(member, span) for member in (node.args if node else ())]
 
     def _signed(self, node: Node, span: Span) -> Value:
-        return values.unary(node.text, self.value(node.args[1], span))
+        operand = self.value(node.args[1], span)
+        self._charge(span, 0, operand)
+        return values.unary(node.text, operand)
 
     def _membership(self, node: Node, span: Span) -> Value:
-        return values.binary("in", *self._items(node, span))
+        return self._operate(span, "in", *self._items(node, span))
 
     def _range(self, node: Node, span: Span) -> Value:
         first, *step, last = self._items(node, span)
@@ -122,8 +130,7 @@ class MacroScope:
             elif sign == "||":
                 result = truth(result) or self.holds(operand, span)
             else:
-                result = values.binary(str(sign), result, self.value(operand, span))
-                self._charge(result, span)
+                result = self._operate(span, str(sign), result, self.value(operand, span))
         return result
 
     def _comprehension(self, node: Node, span: Span) -> Value:
@@ -143,6 +150,7 @@ class MacroScope:
         if name in self.functions:
             return self._call(name, arguments)
         if name.lower() in values.FUNCTIONS:
+            self._charge(span, 0, *(arguments if name.lower() == "sum" else []))
             return values.call(name.lower(), arguments)
         hint = suggestion(name, [*self.functions, *values.FUNCTIONS])
         raise Misuse(f"unknown macro function '{name}'{hint}")

@@ -133,6 +133,7 @@ class Matlab:
             file.workspace[name] = file.overrides[name]
         elif isinstance(value, np.ndarray):
             file.matrices[name] = value
+            del file.workspace[name]
         elif isinstance(value, float) or "did you mean" in str(value):
             file.workspace[name] = value  # type: ignore[assignment]
         return isinstance(value, float | np.ndarray)

@@ -91,6 +91,8 @@ def set_path_option(file: ModFile, target: str, value: float | Span, location: L
 
 def _foresight(file: ModFile, keyword: str, given: dict[str, Span]) -> None:
     option = _FORESIGHT_LENGTHS.get(keyword, "")
+    if option:
+        file.foresight = option == "periods"
     if option in given:
         file.foresight_periods = _whole(option, given[option])
     elif option == "simul_periods":

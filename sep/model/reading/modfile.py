@@ -103,6 +103,7 @@ class ModFile:
 
     defaults: dict[str, Any] = field(default_factory=dict)
     foresight_periods: int | None = None
+    foresight: bool = False
     unread: list[Unread] = field(default_factory=list)
     shown: dict[str, list[str]] = field(default_factory=dict)
     """The variables that a command lists, by command."""

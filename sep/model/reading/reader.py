@@ -122,7 +122,10 @@ class _Reader:
         message = f"{what} inside a MATLAB loop or condition, which is skipped"
         if sides and file.kind(sides[0]) == "parameters":
             file.parameters.setdefault(sides[0], span.error(message))
-        file.caution(message, span.location)
+        if sides:
+            file.caution(message, span.location)
+        else:
+            file.cannot_follow(span.error(message))
 
     def _lookup(self, name: str) -> float | ModelError | None:
         file = self._file

@@ -14,6 +14,7 @@ EXACT = 1e-14
 CLOSE = 1e-10
 """The largest such share that passes when no step improves on it."""
 _TINY = 1e-12
+_SHARES = [*0.5 ** np.arange(8), *0.1 ** np.arange(3, 15)]
 _LARGEST_SVD = 400
 
 Point = dict[Expr, float]
@@ -56,7 +57,7 @@ class Local:
     @property
     def rows(self) -> Array:
         """How far each residual moves when every variable moves by its unit."""
-        return np.maximum(abs(self.jacobian) @ self.units, 1e-12 * self.scale)
+        return np.maximum(abs(self.jacobian) @ self.units, 1e-8 * self.scale)
 
     @property
     def scaled_jacobian(self) -> Array:
@@ -83,6 +84,7 @@ class Equations:
             for r in residuals
             if r.op == "sub" and r.args[0] in column
         ]
+        self.least_scale = 1e-300
         self.work = 0.0
         """Operations so far. Budgets count these, so that no result depends on the clock."""
 
@@ -117,7 +119,7 @@ class Equations:
         jacobian[self._places] = slopes
         scale = abs(jacobian) @ np.where(abs(x) < _TINY, np.maximum(floor, abs(x)), abs(x))
         np.maximum.at(scale, self._owners, abs(terms))
-        return Local(x, residual, jacobian, np.maximum(scale, 1e-300))
+        return Local(x, residual, jacobian, np.maximum(scale, self.least_scale))
 
 
 def accepted(system: Equations, local: Local) -> Local | None:
@@ -145,14 +147,14 @@ def _step(local: Local, residual: Array, damping: float = 0.0) -> Array:
 
 
 def newton(system: Equations, local: Local, offset: Array | float = 0.0, steps: int = 60) -> Local:
-    """Towards residual = offset, halving each step until the scaled residual falls."""
+    """Towards residual = offset, shortening each step until the scaled residual falls."""
     for _ in range(steps):
         gap = local.residual - offset
         merit = np.linalg.norm(gap / local.scale)
         if not merit > (1e-7 if np.any(offset) else EXACT / 100):
             break
         step = _step(local, gap)
-        for share in 0.5 ** np.arange(1 if merit < CLOSE else 20):
+        for share in _SHARES[: 1 if merit < CLOSE else None]:
             x = local.x + share * step
             left = np.linalg.norm((system.residual(x) - offset) / local.scale)
             if left < merit * (1 - share / 1e4) and np.isfinite((trial := system.at(x)).error):

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sep.model.expression import Expr
+from sep.model.expression import ONE, Expr
 from sep.model.gradient import gradients
 from sep.model.model import Array
 from sep.model.steady.newton import (
@@ -24,7 +24,7 @@ from sep.model.steady.newton import (
     newton,
 )
 
-_WORK = 3e6
+WORK = 3e6
 """Operations to spend on one block before giving up; some seconds."""
 _STARTS = 60
 
@@ -81,11 +81,12 @@ def nearest_root(residuals: Sequence[Expr], guess: Point, steps: int = 40) -> Po
 @np.errstate(all="ignore")
 def only_root(residuals: Sequence[Expr], guess: Point) -> Point | None:
     """A root of more equations than unknowns, provided that they determine it."""
-    found, solved = _solve(*_whole(residuals, guess), _WORK)
+    system, start = _whole([x for x in residuals if not x.is_constant] or [ONE], guess)
+    system.least_scale = 1e-2  # of an equation that holds anyway, only rounding is left
+    found, solved = _solve(system, start, WORK)
     if not solved:
         return None
-    # By the size of the terms, so that an equation that holds whatever the unknowns counts for 0.
-    slopes = found.jacobian * found.units / np.maximum(found.scale, 1e-6)[:, None]
+    slopes = found.jacobian * found.units / found.scale[:, None]
     return _point(guess, found) if np.linalg.matrix_rank(slopes, 1e-7) == len(guess) else None
 
 
@@ -114,11 +115,11 @@ def find_root(
         return point, []
 
     parts = blocks([[column[x] for x in slope] for slope in slopes])
-    point, unsolved = in_turn(parts, guess, effort * _WORK)
+    point, unsolved = in_turn(parts, guess, effort * WORK)
     whole = [Part(list(range(len(unknowns))), list(range(len(unknowns))))]
     # An earlier block may have taken a root that leaves none for a later one.
     for start in (guess, point) if unsolved and len(parts) > 1 else ():
-        other, still_unsolved = in_turn(whole, start, effort * _WORK / 4)
+        other, still_unsolved = in_turn(whole, start, effort * WORK / 4)
         if not still_unsolved:
             return other, []
     return point, unsolved

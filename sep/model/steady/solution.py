@@ -105,7 +105,7 @@ def _inferred(
     levels: Mapping[str, float],
 ) -> dict[str, float]:
     """The given values, with MATLAB's outputs at the values that make the equations hold."""
-    outputs: Point | None = {}
+    outputs: Point = {}
     if given.unknown:
         values = {symbol(name): constant(levels.get(name, 0.0)) for name in file.names("var")}
         values |= {symbol(name): value for name, value in given.values.items()}
@@ -113,9 +113,10 @@ def _inferred(
         residuals = fold(residuals, parameter_values(file, parameters, residuals))
         guess = dict.fromkeys(symbols(given.values.values()), 0.0)
         guess |= {x: levels[k] for k, x in given.values.items() if x in guess and k in levels}
-        outputs = only_root(residuals, guess) if guess else {}
-    if outputs is None:
-        raise next(iter(given.unknown.values()))
+        inferred = only_root(residuals, guess) if guess else {}
+        if inferred is None:
+            raise next(error for x, error in given.unknown.items() if x in guess)
+        outputs = inferred
     found = Evaluator(list(given.values.values()))(outputs.__getitem__)
     return dict(zip(given.values, map(float, found), strict=True))
 
