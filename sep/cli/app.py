@@ -10,6 +10,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from sep.cli.progress import stages
 from sep.cli.terminal import INTERRUPTED, show, tell
 from sep.errors import SepError, SepWarning
 from sep.version import __version__
@@ -82,10 +83,12 @@ def _application(arguments: Sequence[str]) -> "Typer":
 
 
 def _epilog() -> str:
-    from sep.examples import names
+    from sep.examples import descriptions
 
+    models = "\n".join(f"{name:<18} {text}" for name, text in descriptions().items())
     return (
-        f"MODEL is a Dynare .mod file, or a bundled model: {', '.join(names())}.\n\n"
+        "MODEL is a Dynare .mod file, or a bundled model:\n\n"
+        f"\b\n{models}\n\n"  # the backspace keeps the lines as they are
         "Start with: sep compare term_premium_zlb"
     )
 
@@ -95,7 +98,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def call(**values: Any) -> None:
-        with _plain_errors():
+        with _plain_errors(), stages(quiet=values.get("quiet", False)):
             if values.get("backend"):
                 from sep.run.backends import enlist
 

@@ -59,10 +59,10 @@ Initial = Annotated[
     str | None,
     option(
         "--initial",
-        "FILE|risky",
-        "Start from the state in a table, or from the risky steady state.",
+        "FILE|risky|steady",
+        "Start from the state in a table, or the risky or deterministic steady state.",
         DRAWS,
-        "the deterministic steady state",
+        "the file's histval, else steady",
     ),
 ]
 Out = Annotated[
@@ -160,7 +160,7 @@ class MethodFlags(Flags):
         option(
             "--quadrature",
             "RULE",
-            "gauss-hermite or unscented.",
+            "gauss-hermite, unscented, or aligned for --hybrid fitted.",
             METHOD,
             "gauss-hermite for one shock, else unscented",
         ),

@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, and occasional lines in a log."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -67,6 +68,25 @@ def progress(
         yield report
     if pace.total:
         tell(f"{title}: {pace.outcome()}")
+
+
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+@contextmanager
+def stages(*, quiet: bool) -> Iterator[None]:
+    """Show what the package logs of work that has no count, such as the rounds of a fit."""
+    logger, teller = logging.getLogger("sep"), _Teller()
+    level = logger.level
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    logger.addHandler(teller)
+    try:
+        yield
+    finally:
+        logger.removeHandler(teller)
+        logger.setLevel(level)
 
 
 @contextmanager

@@ -47,14 +47,24 @@ def extent(result: "Dataset") -> tuple[int, int]:
 
 
 def read_chunks(
-    result: "Dataset", cell: Cell, variables: Sequence[str], replication: int | None = None
+    result: "Dataset",
+    cell: Cell,
+    variables: Sequence[str],
+    replication: int | None = None,
+    *,
+    paired: Cell | None = None,
 ) -> Iterator[Chunk]:
-    """The solved periods of a cell, or of one of its replications."""
+    """The solved periods of a cell, or of one of its replications.
+
+    With `paired`, only those that are solved in that cell too.
+    """
     keys, bounds = layout.variables(result), list(layout.bounds(result).values())
     periods = extent(result)[1]
     for paths, span in _pieces(*extent(result), replication):
         where = {**cell, layout.REPLICATION: paths, layout.PERIOD: span}
         solved = _read(result, layout.STATUS, where) >= 0
+        if paired:
+            solved &= _read(result, layout.STATUS, {**where, **paired}) >= 0
         if solved.any():
             path, period = np.nonzero(solved)
             path, period = path + paths.start, period + span.start

@@ -1,7 +1,6 @@
 """Tell what kind of result a Dataset is."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -10,7 +9,7 @@ from xarray import Dataset
 from sep.errors import InputError
 from sep.simulate import result as layout
 
-_OWN_REPORTS = ("path", "irf", "accuracy")
+_OWN_REPORTS = ("path", "irf", "accuracy", "perturbation")
 
 
 def own_report(result: Any) -> ModuleType | None:
@@ -21,7 +20,7 @@ def own_report(result: Any) -> ModuleType | None:
             "sep.open_run opens a stored one"
         )
     command = result.attrs.get("command")
-    if command in _OWN_REPORTS and find_spec(f"sep.report.{command}"):
+    if command in _OWN_REPORTS:
         return import_module(f"sep.report.{command}")
     if layout.STATUS not in result or layout.PERIOD not in result.dims:
         raise InputError(

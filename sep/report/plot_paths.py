@@ -21,7 +21,7 @@ from sep.report.style import (
     name_axes,
     panels,
 )
-from sep.report.text import counted
+from sep.report.text import counted, is_constant
 from sep.report.traces import Highlight, Histograms, Trace, highlight, histograms, trace
 from sep.simulate import result as layout
 
@@ -110,6 +110,8 @@ def _draw_trace(panel: Axes, drawn: Trace, row: int, side: int, name: str | None
         return
     few = np.isfinite(drawn.mean[row]).sum() <= 60
     style |= {"linewidth": 1.4 if few else 0.8, "marker": "." if few else "", "markersize": 3.5}
+    if side and few:  # wider, so that it still shows where the sides agree
+        style |= {"linewidth": 2.6, "marker": ""}
     panel.plot(drawn.centres, drawn.mean[row], label=name, **style)
 
 
@@ -150,8 +152,9 @@ def _draw_histograms(axes: np.ndarray, found: Histograms) -> None:
         whole.set_ylim(min(limits), max(limits))
         panel.sharey(whole)
         panel.tick_params(labelleft=False)
-    moving = found.shares[found.shares < 1]  # a constant's one bar would flatten the others
-    axes[0, 1].set_xlim(0, 105 * (moving.max() or 1))
+    moving = ~is_constant(found.edges[:, 0], found.edges[:, -1])
+    if moving.any():  # a constant's one bar would flatten the others
+        axes[0, 1].set_xlim(0, 105 * found.shares[:, moving].max())
     axes[0, 1].set_title("Distribution")
     axes[-1, 1].set_xlabel("% of periods")
     axes[-1, 1].xaxis.set_major_locator(MaxNLocator(3))

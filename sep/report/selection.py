@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from sep.errors import InputError
 from sep.report.chunks import Cell, cells, extent, read_chunks
-from sep.report.text import ROUNDING, counted
+from sep.report.text import counted, is_constant
 from sep.simulate import result as layout
 from sep.simulate.tables_columns import Names
 
@@ -68,7 +66,7 @@ def _custom(name: str) -> int:
 def _constant(result: "Dataset", names: Sequence[str]) -> set[str]:
     if layout.STATUS in result:
         for chunk in read_chunks(result, cells(result)[0], names):
-            still = np.ptp(chunk.values, axis=1) <= 10 * ROUNDING * (1 + abs(chunk.values[:, 0]))
+            still = is_constant(chunk.values.min(axis=1), chunk.values.max(axis=1))
             return {name for name, is_still in zip(names, still, strict=True) if is_still}
     return set()
 
@@ -103,6 +101,8 @@ def heading(result: "Dataset") -> str:
         size += f" after a burn-in of {attrs['burn_in']:,}"
     shown = ("order", "horizon") if attrs.get("order") == 0 else ("order", "hybrid", "horizon")
     settings = [f"{name} {attrs[name]}" for name in shown if name in attrs]
+    settings += [attrs["perturbation"]] if "perturbation" in attrs else []
+    settings += [f"without {attrs['dropped']}"] if attrs.get("dropped") else []
     draws = f"seed {attrs['seed']}" if "seed" in attrs else "given shocks"
     return f"{attrs.get('model', 'Result')}: {', '.join([size, *settings, draws])}"
 

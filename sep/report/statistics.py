@@ -80,7 +80,7 @@ def gather(result: Dataset, variables: Sequence[str]) -> Statistics:
         for chunk in read_chunks(result, cell, variables):
             sums.add(chunk)
         first = first or sums.moments
-        difference = sums.moments.difference(first) if cell else {}
+        difference = _difference(result, variables, cell, sums.moments, first) if cell else {}
         moments.append(sums.moments.statistics() | sums.shape.statistics() | difference)
         bounds += sums.bound_records()
         regimes += sums.regime_records()
@@ -92,6 +92,20 @@ def gather(result: Dataset, variables: Sequence[str]) -> Statistics:
         regimes=_dataset(result, regimes, {BOUND: names, REGIME: REGIMES, VARIABLE: variables}),
         counts=_dataset(result, counts, {}),
     )
+
+
+def _difference(
+    result: Dataset, variables: Sequence[str], cell: Cell, own: Moments, first: Moments
+) -> dict[str, Any]:
+    """The cell's means less the first cell's, over the periods that both have solved."""
+    if own.size == first.size == np.prod(extent(result)):
+        return own.difference(first)
+    origin = dict.fromkeys(cell, 0)
+    both = [Moments(len(variables), own.batches) for _ in range(2)]
+    for moments, (one, other) in zip(both, [(cell, origin), (origin, cell)], strict=True):
+        for chunk in read_chunks(result, one, variables, paired=other):
+            moments.add(chunk.values, own.batches.of(chunk))
+    return both[0].difference(both[1])
 
 
 def _counts(result: Dataset, cell: Cell) -> Record:

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from sep.errors import InputError
 from sep.report.destination import check_picture
-from sep.report.text import ROUNDING, printable
+from sep.report.text import is_constant, printable
 
 # After Okabe and Ito, so that readers with any colour vision can tell them apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -95,7 +95,7 @@ def count_periods(axes: Axes, label: str = "Period") -> None:
 def flatten_rounding(axes: Axes) -> None:
     """Show a constant as a flat line, not as its rounding errors magnified."""
     low, high = axes.dataLim.intervaly
-    if 0 <= high - low <= 100 * ROUNDING * (1 + abs(low)):
+    if low <= high and is_constant(low, high):
         margin = 0.05 * (1 + abs(low))
         axes.set_ylim(low - margin, high + margin)
 

@@ -24,7 +24,8 @@ class Summary(Page):
 
     moments: Dataset
     """By `variable`: mean, mean_se, std, std_se, skewness, autocorrelation, min, max; and in a
-    sweep or a comparison, the mean less that of the first cell: difference, difference_se."""
+    sweep or a comparison, the mean less that of the first cell, over the periods that both have
+    solved: difference, difference_se."""
     bounds: Dataset
     """By `bound`: frequency, frequency_se, spells, mean_length, median_length, longest."""
     regimes: Dataset

@@ -9,13 +9,19 @@ from sep.report.chunks import extent
 from sep.report.selection import is_comparison
 from sep.report.statistics import VARIABLE, Statistics
 from sep.report.text import counted
+from sep.simulate import result as layout
 
 _FEWEST_DRAWS = 20
 _NAMED = 8
 
 
 def notes(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> str:
-    lines = [*_reading(result, statistics, listed), *solver_notes(statistics.counts)]
+    lines = list(_reading(result, statistics, listed))
+    if "perturbation" not in result.attrs:
+        lines += solver_notes(statistics.counts)
+    elif layout.bounds(result):
+        lines.append("Perturbation ignores the bounds: to be at one here is to have crossed it.")
+    lines += result.attrs.get("fit", "").splitlines()
     if result.attrs.get("measured_error") and "tolerance" in result.attrs:
         error, tolerance = result.attrs["measured_error"], result.attrs["tolerance"]
         lines.append(f"Spot checks found errors up to {error:.1e}; the tolerance is {tolerance:g}.")
@@ -46,6 +52,8 @@ def _reading(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> 
         yield f"Not shown: {counted(others, 'more variable')}; choose with --variables."
     if is_comparison(result):
         yield "The effect is the mean with, less the mean without, on the same shocks."
+    if len(set(statistics.counts["solved"].values.flat)) > 1:
+        yield "Differences between means cover only the periods that both sides have solved."
     if "seed" not in result.attrs:
         return
     yield "In brackets are Monte Carlo standard errors, which allow for autocorrelation."

@@ -55,7 +55,8 @@ class _Tables:
             first, second = (self._moments(cell, name) for cell in cells(self.result))
             scale = np.fmax(first["std"], second["std"])
             effect = self._estimate(-second["difference"], second["difference_se"], scale)
-            means = [self._mean(first, scale), figure(second["mean"], scale)]
+            fine = min(scale, 100 * first["mean_se"] or scale) if self._drawn else scale
+            means = [self._mean(first, fine), figure(second["mean"], fine)]
             rows.append(
                 [name, *means, effect, *(figure(of["std"], scale) for of in (first, second))]
             )
@@ -94,7 +95,8 @@ class _Tables:
                 lengths = [figure(of["mean_length"], 10), figure(of["median_length"])]
                 spells, longest = f"{of['spells']:,}", f"{of['longest']:,}"
                 rows.append([name, *self._labels(cell), share, spells, *lengths, longest])
-        headings = [BOUND, *layout.cell_dimensions(self.result), self._with_se("binds"), "spells"]
+        verb = "crossed" if "perturbation" in self.result.attrs else "binds"
+        headings = [BOUND, *layout.cell_dimensions(self.result), self._with_se(verb), "spells"]
         headings += ["mean length", "median", "longest"]
         return [Table("Time at each bound", headings, rows)] if rows else []
 

@@ -34,7 +34,7 @@ class Table:
             if max(map(len, figures)) + _LEAST_REMARK > terminal:
                 lines = figures
             else:
-                lines = [x if len(x) <= terminal else f"{x[: terminal - 3]}..." for x in lines]
+                lines = [_crop(line, terminal) for line in lines]
         return printable("\n".join([self.title, *lines]).strip("\n"))
 
     def _lines(self, columns: Sequence[int]) -> list[str]:
@@ -88,6 +88,12 @@ class Page:
             if part
         )
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _crop(line: str, width: int) -> str:
+    if len(line) <= width or line.endswith("--"):
+        return line[:width]
+    return f"{line[: width - 3]}..."
 
 
 def _html(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Any
 
 NOTHING = "-"
 """Stands for a figure that does not exist."""
@@ -10,6 +11,11 @@ ROUNDING = 1e-10
 """Movement below this share of 1 + |value| is the solver's rounding."""
 
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def is_constant(low: Any, high: Any) -> Any:
+    """Whether a range, or each of several, is too narrow to be more than rounding."""
+    return abs(high - low) <= 100 * ROUNDING * (1 + abs(low))
 
 
 def printable(text: str) -> str:

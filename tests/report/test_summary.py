@@ -88,6 +88,13 @@ def test_common_draws_cancel_in_the_error_of_a_difference():
     assert second["difference_se"].item() == pytest.approx(0.01 / np.sqrt(50_000), rel=0.1)
 
 
+def test_a_difference_is_over_the_periods_that_both_sides_have():
+    x = np.array([[1.0, 2, 30, 40], [2, 3, 0, 0]])
+    status = [[0, 0, 0, 0], [0, 0, -2, -1]]
+    result = make_result({"x": x}, cells={"bounds": ["with", "without"]}, status=status)
+    assert sep.summarize(result).moments["difference"].values.tolist() == [[0], [1]]
+
+
 def test_a_large_mean_costs_no_digits_and_a_constant_has_no_spread():
     noise = 1e-3 * autoregression(0, 1000)
     result = make_result({"large": 1e6 + noise, "still": 1e-9 * noise})
