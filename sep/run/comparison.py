@@ -7,11 +7,12 @@ from sep.errors import InputError
 from sep.model.load import load
 from sep.model.model import Model
 from sep.run.driver import choose_resources
-from sep.run.execution import Progress, choose_output, execute
+from sep.run.execution import Progress, execute
+from sep.run.output import Output
 from sep.run.plan import Cell, Plan, choose_sample, labelled_bounds
 from sep.settings import Method
 from sep.simulate.options import Bounds, choose_method
-from sep.simulate.result import BOUNDS, WITH, WITHOUT
+from sep.simulate.result import BOUNDS, WITH
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -39,11 +40,11 @@ def compare(
     """Simulate the same draws with and without the bounds.
 
     The result is that of `simulate` with one more dimension, `bounds`, labelled "with" and
-    "without". The second goes without every bound, or without those that `bounds` names. The other
-    options are those of `simulate`.
+    "without". If `bounds` names only some to go without, that label is "without NAME, NAME". The
+    other options are those of `simulate`.
     """
     resources = choose_resources(backend, workers, scheduler)
-    output = choose_output(out, overwrite)
+    output = Output(out, overwrite)
     model = load(model)
     if not model.bounds:
         raise InputError(f"{model.name} has no bounds to do without; use sep simulate")
@@ -53,5 +54,5 @@ def compare(
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     chosen = choose_method(model, method, **method_fields)
     cells = [Cell(chosen), Cell(chosen, dropped)]
-    plan = Plan("compare", model, sample, cells, {BOUNDS: [WITH, WITHOUT]})
+    plan = Plan("compare", model, sample, cells, {BOUNDS: [WITH, label]})
     return execute(plan, output, resources, progress)

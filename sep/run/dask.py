@@ -2,19 +2,22 @@
 
 import logging
 import os
+import signal
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import distributed
 
-from sep.errors import InputError, SepError, SepWarning
+from sep.errors import InputError, SepWarning
 from sep.run.local import available_cores
 from sep.run.pool import Pool, Result, Task, WorkerLost, on_one_thread
+from sep.run.signals import STOP_SIGNALS, deaf_children
 
 CONNECT_SECONDS = 30
 DESERTED_SECONDS = 300
@@ -22,6 +25,7 @@ DESERTED_SECONDS = 300
 
 _COUNT_SECONDS = 1.0
 _SILENT_SECONDS = 20
+_LOSSES = (distributed.KilledWorker, CancelledError, OSError)
 
 
 @contextmanager
@@ -30,7 +34,7 @@ def dask_pool(cluster: Any, workers: int | None) -> Iterator[Pool]:
     with ExitStack() as stack:
         if cluster is None:
             stack.enter_context(_main_script_hidden())
-            cluster = stack.enter_context(_own_cluster(workers or available_cores()))
+            cluster = _own_cluster(workers or available_cores(), stack)
         if not isinstance(cluster, distributed.Client):
             cluster = stack.enter_context(_connect(cluster))
         pool = _DaskPool(cluster)
@@ -38,18 +42,22 @@ def dask_pool(cluster: Any, workers: int | None) -> Iterator[Pool]:
         yield pool
 
 
-def _own_cluster(workers: int) -> Any:
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        # Without an address of its own, the scheduler's HTTP server listens on all interfaces.
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
+def _own_cluster(workers: int, stack: ExitStack) -> Any:
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # Later, its start would let the signals through again.
+    with deaf_children(*(number for number in STOP_SIGNALS if number != signal.SIGTERM)):
+        cluster = distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            # Without an address of its own, the scheduler's web server listens on all interfaces.
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        return stack.enter_context(cluster)
 
 
 @contextmanager
@@ -115,10 +123,10 @@ class _DaskPool(Pool):
         def finish(remote: Any) -> None:
             try:
                 future.set_result(remote.result())
-            except SepError as error:
-                future.set_exception(error)
+            except _LOSSES as error:
+                future.set_exception(WorkerLost(f"the Dask cluster lost a task: {error}"))
             except BaseException as error:
-                future.set_exception(WorkerLost(f"a task was lost on the Dask cluster: {error!r}"))
+                future.set_exception(error)
             self._running.discard(remote)
 
         remote = self._client.submit(_Call(function, task), pure=False)

@@ -35,6 +35,8 @@ class Ledger(ABC):
         """By cell and replication."""
         self.refusals: dict[int, str] = {}
         """Why a cell could not be set up."""
+        self.measured_error = 0.0
+        """The largest that the kernel's audits of itself have found."""
 
     @abstractmethod
     def read(self, column: int, cell: int, replications: range, periods: range) -> NDArray[Any]:

@@ -8,7 +8,6 @@ import math
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -18,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from sep.run.pool import Pool, Result, Task, WorkerLost
-from sep.run.signals import STOP_SIGNALS
+from sep.run.signals import STOP_SIGNALS, deaf_children
 
 _ATTEMPTS = 3
 _START = "import sys; sys.path[:] = sys.argv[1:]; from sep.run.worker import serve; serve()"
@@ -93,10 +92,7 @@ class LocalPool(Pool):
     def _take(self) -> subprocess.Popen[bytes]:
         with contextlib.suppress(queue.Empty):
             return self._idle.get_nowait()
-        if hasattr(signal, "pthread_sigmask"):
-            # The child inherits this thread's mask, and so is deaf from its first instruction.
-            signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-        with self._lock:
+        with self._lock, deaf_children(*STOP_SIGNALS):
             if self._closed:
                 raise WorkerLost("the workers were shut down")
             process = subprocess.Popen(

@@ -102,6 +102,7 @@ class Plan:
             "burn_in": sample.burn_in,
             **({"seed": sample.seed} if sample.shocks is None else {}),
             **self.shared_method(),
+            **({"dropped_bounds": ", ".join(self.model.dropped)} if self.model.dropped else {}),
             "sep_version": __version__,
         }
 

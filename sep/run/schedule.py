@@ -22,7 +22,7 @@ LEAST_GAIN_SECONDS = 0.1
 _SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
 _SLOW_TASK_SECONDS = 3.0
 _FIRST_TASK_SHARE = 1 / 8
-_TASK_VALUES = 2**19
+TASK_VALUES = 2**19
 _HELD_VALUES = 2**26
 _LEAD_INS_A_LANE = 16
 _VECTOR_LANES = 8
@@ -107,6 +107,7 @@ class Schedule:
         cell = job.runners[0].cell
         solved = sum(len(piece.rows) for piece in outcome.pieces)
         self.done += solved
+        self._sink.measured_error = max(self._sink.measured_error, outcome.measured_error)
         # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
         if solved and (retime or outcome.seconds > _SLOW_TASK_SECONDS):
             cell.pace = max(outcome.seconds / solved, cell.pace / 4)
@@ -207,7 +208,7 @@ class Schedule:
         seconds = max(TASK_SECONDS, workers * _SECONDS_A_WORKER)
         if cell not in self._tried:
             seconds *= _FIRST_TASK_SHARE
-        return max(1, int(min(seconds / cell.pace, _TASK_VALUES / self._width(cell))))
+        return max(1, int(min(seconds / cell.pace, TASK_VALUES / self._width(cell))))
 
     def _width(self, cell: ReadyCell) -> int:
         return len(self._sink.layout.columns) + len(cell.model.hidden)

@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
@@ -27,6 +29,7 @@ class StopRequest:
     def __init__(self) -> None:
         self.signal: signal.Signals | None = None
         self._previous: dict[int, Any] = {}
+        self._prompt = False
 
     def __enter__(self) -> "StopRequest":
         if threading.current_thread() is threading.main_thread():
@@ -39,10 +42,32 @@ class StopRequest:
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
+    @contextmanager
+    def prompt_ctrl_c(self) -> Iterator[None]:
+        """For work that may be long, and of which nothing can be saved."""
+        self._prompt = True
+        try:
+            yield
+        finally:
+            self._prompt = False
+
     def _note(self, number: int, frame: FrameType | None) -> None:
-        if number == self.signal == signal.SIGINT:
+        if number == signal.SIGINT and (self._prompt or self.signal == number):
             raise KeyboardInterrupt
         self.signal = self.signal or signal.Signals(number)
+
+
+@contextmanager
+def deaf_children(*numbers: int) -> Iterator[None]:
+    """Threads and processes started in the block never get these signals. Ours only wait."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def leave_signals_to_the_coordinator() -> None:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from sep.model.load import load
 from sep.model.model import Model
 from sep.run.driver import choose_resources
-from sep.run.execution import Progress, choose_output, execute
+from sep.run.execution import Progress, execute
+from sep.run.output import Output
 from sep.run.plan import Cell, Plan, choose_sample
 from sep.settings import Method
 from sep.simulate.options import Bounds, choose_bounds, choose_method
@@ -65,7 +66,7 @@ def simulate(
             the error's `result` holds all that was solved.
     """
     resources = choose_resources(backend, workers, scheduler)
-    output = choose_output(out, overwrite)
+    output = Output(out, overwrite)
     model = choose_bounds(load(model), bounds)
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     cell = Cell(choose_method(model, method, **method_fields))

@@ -41,6 +41,7 @@ class Piece:
 class Outcome:
     pieces: list[Piece]
     seconds: float
+    measured_error: float
 
 
 def solve(stretch: Stretch) -> Outcome:
@@ -60,7 +61,7 @@ def solve(stretch: Stretch) -> Outcome:
         Piece(_rows(block, used, model, stretch.bounds), block.failure)
         for block, used in zip(blocks, shocks, strict=True)
     ]
-    return Outcome(pieces, time.perf_counter() - began)
+    return Outcome(pieces, time.perf_counter() - began, engine.measured_error)
 
 
 def state_in(row: Array, model: Model) -> Array:

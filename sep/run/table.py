@@ -3,8 +3,9 @@
 import csv
 import io
 import itertools
+import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,7 +49,8 @@ def new_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
         kept = path.rename(next(name for name in names if not name.exists()))
         message = f"the earlier {path} is now {kept}; --overwrite would have replaced it"
         warnings.warn(message, SepWarning, stacklevel=2)
-    with open(path, "wb") as file:
+    # Not buffered, so that a full disk shows at a write, and not again on closing.
+    with open(path, "wb", buffering=0) as file:
         yield file
 
 
@@ -58,7 +60,7 @@ class Table:
         self.cells = list(itertools.product(*source.dimensions.values()))
         self.replications = 1 if source.replications is None else len(source.replications)
         counts = [PERIOD] if source.replications is None else [PERIOD, REPLICATION]
-        file.write(_fields([*counts, *source.dimensions, *source.keys]) + b"\n")
+        self._append([_fields([*counts, *source.dimensions, *source.keys])])
 
     def write(self, cell: int, replications: range, periods: range) -> None:
         """The periods among these that are solved."""
@@ -67,7 +69,6 @@ class Table:
             for start in range(0, len(periods), ROWS_AT_ONCE):
                 some = replications[first : first + together]
                 self._write_block(cell, some, periods[start : start + ROWS_AT_ONCE])
-        self._file.flush()
 
     def _write_block(self, cell: int, replications: range, periods: range) -> None:
         source = self._source
@@ -87,7 +88,19 @@ class Table:
             lines = map(
                 labels.join, zip(_printed(counts, some), _printed(values, some), strict=True)
             )
-            self._file.write(b"\n".join(lines) + b"\n")
+            self._append(lines)
+
+    def _append(self, lines: Iterable[bytes]) -> None:
+        """All of the lines or none, since a number that is cut short still reads as a number."""
+        text = memoryview(b"\n".join(lines) + b"\n")
+        written = 0
+        try:
+            while written < len(text):
+                written += self._file.write(text[written:])
+        except OSError:
+            if written and self._file.seekable():
+                self._file.truncate(self._file.seek(-written, os.SEEK_CUR))
+            raise
 
 
 def _printed(columns: list[NDArray[Any]], rows: slice) -> list[bytes]:

@@ -32,6 +32,7 @@ class Receipt:
     solved: list[int]
     """For each row, how many periods from the chunk's first."""
     failures: dict[int, Failure] = field(default_factory=dict)
+    measured_error: float = 0.0
 
 
 class Chunks:
@@ -58,7 +59,7 @@ class Chunks:
         stored = files.read_json(self._receipt_path(place)) or {}
         try:
             failures = {int(row): Failure(**fields) for row, fields in stored["failures"].items()}
-            receipt = Receipt(stored["solved"], failures)
+            receipt = Receipt(stored["solved"], failures, stored["measured_error"])
             rows = np.flatnonzero(receipt.solved)
             last = np.array(receipt.solved)[rows] - 1
             for number, column in enumerate(self._columns):

@@ -16,7 +16,7 @@ RECORD = "sep-record"
 """The folder of all that is not an array of the result. No variable can have this name."""
 CHUNK_VALUES = 2**14
 
-_LABELS_A_CHUNK = 2**18
+_LABELS_A_CHUNK = 2**15
 
 
 @dataclass(frozen=True)

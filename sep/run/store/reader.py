@@ -138,6 +138,7 @@ class Reader(Ledger):
 
     def _accept(self, place: Place, receipt: Receipt) -> None:
         self.receipts[place] = receipt
+        self.measured_error = max(self.measured_error, receipt.measured_error)
         for row, failure in receipt.failures.items():
             replication = place.band * self.manifest.chunk_replications + row
             if replication < self.layout.replications:

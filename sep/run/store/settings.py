@@ -55,7 +55,7 @@ def differences(root: Path, stored: Manifest, plan: Plan) -> Iterator[str]:
     # A setting that a later version adds cannot have mattered.
     yield from _changes(old["method"], {name: new["method"].get(name) for name in old["method"]})
     yield from _changes({"burn_in": old["burn_in"]}, {"burn_in": new["burn_in"]})
-    if old["initial"] != new["initial"]:
+    if not _alike(old["initial"], new["initial"]):
         yield "the initial state differs"
     if (old["seed"] is None) != (new["seed"] is None):
         yield "its shocks were given" if old["seed"] is None else "its shocks were drawn"
@@ -79,8 +79,17 @@ def _model_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str
             was, now = (", ".join(sorted(side[key])) or "none" for side in (old, new))
             if was != now:
                 yield f"the bounds dropped were {was} and are now {now}"
-        else:
+        elif not _alike(old[key], new.get(key)):
             yield f"the model's {key.replace('_', ' ')} differs"
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """For what holds a steady state, whose last digits depend on the processor."""
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        old, new = list(old.values()), [new[name] for name in old]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return np.allclose(old, new, rtol=1e-11, atol=1e-13)
+    return old == new
 
 
 def _file_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:

@@ -27,6 +27,8 @@ class _Entry:
     row: int
     start: int
     values: Array
+    state: list[float]
+    """After the last of these periods."""
 
 
 @dataclass
@@ -34,7 +36,6 @@ class _Unsaved:
     """What a chunk has gained since it was last written."""
 
     entries: list[_Entry] = field(default_factory=list)
-    states: dict[int, list[float]] = field(default_factory=dict)
     failures: dict[int, Failure] = field(default_factory=dict)
     periods: int = 0
 
@@ -83,8 +84,8 @@ class Writer(Reader, Sink):
             values = rows[done : done + length - offset]
             done += len(values)
             unsaved = self._unsaved.setdefault(Place(cell, band, span), _Unsaved())
-            unsaved.entries.append(_Entry(row, offset, values))
-            unsaved.states[row] = [*values[-1, declared].tolist(), *hidden[done - 1].tolist()]
+            state = [*values[-1, declared].tolist(), *hidden[done - 1].tolist()]
+            unsaved.entries.append(_Entry(row, offset, values, state))
             unsaved.periods += len(values)
 
     def fail(self, cell: int, replication: int, failure: Failure) -> None:
@@ -119,13 +120,14 @@ class Writer(Reader, Sink):
         else:
             arrays = [self.counted(place, column) for column in range(len(self.layout.columns))]
             states = self.chunks.states(place)
-        receipt = Receipt(old.solved.copy(), old.failures | unsaved.failures)
+        receipt = Receipt(old.solved.copy(), old.failures | unsaved.failures, self.measured_error)
         for entry in unsaved.entries:
             stop = receipt.solved[entry.row] = entry.start + len(entry.values)
+            states[entry.row] = entry.state
             for array, values in zip(arrays, entry.values.T, strict=True):
                 array[entry.row, entry.start : stop] = values
         self.mark_failures(arrays[self.layout.status], receipt)
-        self.chunks.write(place, arrays, receipt, states | unsaved.states)
+        self.chunks.write(place, arrays, receipt, states)
         self._accept(place, receipt)
         del self._unsaved[place]
 
