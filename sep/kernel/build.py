@@ -37,13 +37,14 @@ class Kernel:
     equation_scale: Array
 
 
-def build_kernel(system: System, steady_rule: Array) -> Kernel:
+def build_kernel(system: System, steady_rule: Array, tails: int) -> Kernel:
     """`steady_rule` is the first-order rule ghx, by which the pivots are chosen."""
     cpu = target_cpu()
+    lanes = cpu.width_for(tails)
     name = cache.key(
-        "kernel", _source(), toolchain(), cpu, MOST_STRAIGHT_OPERATIONS, system.fingerprint
+        "kernel", _source(), toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, system.fingerprint
     )
-    stored = cache.remember(name, lambda: _generate(system, steady_rule, cpu))
+    stored = cache.remember(name, lambda: _generate(system, steady_rule, cpu, lanes))
     parts = np.load(io.BytesIO(stored), allow_pickle=False)
     width, straight, operations = parts["figures"].tolist()
     return Kernel(
@@ -57,7 +58,7 @@ def build_kernel(system: System, steady_rule: Array) -> Kernel:
     )
 
 
-def _generate(system: System, steady_rule: Array, cpu: Cpu) -> bytes:
+def _generate(system: System, steady_rule: Array, cpu: Cpu, lanes: int) -> bytes:
     programs = {"linearise_fork": trace_linearise(system, system.fork)}
     if system.has_own_tails:
         programs["linearise_tail"] = trace_linearise(system, system.tail)
@@ -68,7 +69,7 @@ def _generate(system: System, steady_rule: Array, cpu: Cpu) -> bytes:
         slots = rule_slots(first, np.ones((size, states), bool))
     else:
         tracer = TailTracer(system, plan)
-        width, slots = cpu.width, tracer.rule
+        width, slots = lanes, tracer.rule
         programs |= {"descend": tracer.descend(), "ascend": tracer.ascend()}
     programs = {name: each.with_outputs(lower(each.outputs)) for name, each in programs.items()}
     nodes = walk(programs.get("ascend", programs["linearise_fork"]).outputs)

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Mapping
 
-from sep.kernel.trace import Program
+from sep.kernel.trace import Program, row
 from sep.model.expression import Expr, walk
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
@@ -15,6 +15,7 @@ _LN2_HIGH = math.ldexp(math.floor(math.ldexp(math.log(2), 32)), -32)
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that in the low bits
 _SMALLEST_NORMAL = 2.0**-1022
+_DOUBLES_A_CACHE_LINE = 8
 
 
 def emit(programs: Mapping[str, Program], width: int) -> str:
@@ -43,7 +44,11 @@ class _Function:
             targets.setdefault(value, []).append(target)
         # A slot that is both read and written is read first.
         names = {node: self.load(node) for node in nodes if node in program.stores}
-        for node in nodes:
+        cache_lines = program.prefetch[:: max(_DOUBLES_A_CACHE_LINE // self.width, 1)]
+        spread = {len(nodes) * i // len(cache_lines): slot for i, slot in enumerate(cache_lines)}
+        for place, node in enumerate(nodes):
+            if place in spread:
+                self.prefetch(spread[place])
             if node not in names:
                 names[node] = self.compute(node, [names[arg] for arg in node.args])
             for target in targets.get(node, ()):
@@ -145,6 +150,11 @@ class _Function:
     def address(self, place: Expr) -> str:
         offset = place.shift * (1 if place.name == "*shared" else self.width)
         return self.line(f"getelementptr double, ptr %{place.name[1:]}, i64 {offset}")
+
+    def prefetch(self, slot: int) -> None:
+        self.declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
+        address = self.address(row(slot))
+        self.lines.append(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
 
     def load(self, place: Expr) -> str:
         if place.name != "*shared":

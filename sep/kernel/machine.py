@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import os
 import threading
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import llvmlite
 import llvmlite.binding as llvm
 
+_ROW_COST = {4: 1.0, 8: 1.7}  # the time of a row of each width, on AVX-512
 _lock = threading.RLock()  # LLVM's context is not safe across threads
 
 
@@ -17,10 +19,11 @@ class Cpu:
     name: str
     features: str
 
-    @property
-    def width(self) -> int:
-        """Lanes in a vector. Two registers' worth on narrow CPUs, to hide latency."""
-        return 8 if "+avx512f" in self.features or self.name == "x86-64-v4" else 4
+    def width_for(self, tails: int) -> int:
+        """The lanes in a vector: eight with AVX-512, unless too many of them would be empty."""
+        if "+avx512f" not in self.features and self.name != "x86-64-v4":
+            return 4
+        return min((8, 4), key=lambda width: math.ceil(tails / width) * _ROW_COST[width])
 
 
 def toolchain() -> tuple[str, str]:

@@ -40,6 +40,8 @@ class Program:
     stores: dict[Expr, Expr]
     flags: dict[int, Expr] = field(default_factory=dict)
     """The program returns the sum of the flags whose value is positive or NaN in some lane."""
+    prefetch: range = range(0)
+    """Slots that the next call will need. A tree is larger than the nearest caches."""
 
     @property
     def outputs(self) -> list[Expr]:
@@ -50,6 +52,7 @@ class Program:
         return Program(
             dict(zip(self.stores, outputs[:stored], strict=True)),
             dict(zip(self.flags, outputs[stored:], strict=True)),
+            self.prefetch,
         )
 
 
@@ -102,9 +105,8 @@ class TailTracer:
             layout.DEPARTED: regime,
             layout.NEAR_KINK: layout.NEAR - distance,
         }
-        return _read_from_memory(
-            Program(stores, flags), system, lambda shift: shift * self.row_slots, slots.shock
-        )
+        program = Program(stores, flags, prefetch=range(-self.row_slots, 0))
+        return _read_from_memory(program, system, lambda shift: shift * self.row_slots, slots.shock)
 
     def descend(self) -> Program:
         """Apply the node's rule to its parent's states, and see how far that takes it."""
@@ -124,7 +126,8 @@ class TailTracer:
         parent_reach = switch(parent_reach, parent_reach, 1)
         reach = apply("smaller", apply("smaller", row(slots.reach), parent_reach), 1)
         stores = {row(slots.value + i): row(slots.anchor + i) + m for i, m in enumerate(moves)}
-        return Program(stores, {layout.STALE: drift - reach, layout.MOVING: drift - layout.STILL})
+        flags = {layout.STALE: drift - reach, layout.MOVING: drift - layout.STILL}
+        return Program(stores, flags, prefetch=range(self.row_slots, 2 * self.row_slots))
 
     def _lag(self, variable: int) -> Expr:
         return row(self.slots.value + variable - self.row_slots)

@@ -52,7 +52,7 @@ class PeriodSolver:
         correction = risk_correction(model, method, nodes)
         self.kernel: Kernel | None = None
         if uses_kernel:
-            self.kernel = build_kernel(system, steady_rule)
+            self.kernel = build_kernel(system, steady_rule, size.tails)
             require_memory(method, size, sweep.bytes_a_node(system, self.kernel))
         tree = Tree.of(method, len(nodes.weights))
         ending = terminal_rule(system, steady_rule)
