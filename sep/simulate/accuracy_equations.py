@@ -53,6 +53,7 @@ class Equations:
         self.names = _distinct(
             [model.equations[row].name + ", expectation" * (row >= count) for row in self._rows]
         )
+        self.lines = [model.equations[row].location.line or 0 for row in self._rows]
         held = [self._held(root) for root in self._roots]
         self.forward = np.array([any(x.shift > 0 for x in each) for each in held])
         self.sizes = np.array([self._size(root) for root in self._roots])
@@ -99,10 +100,16 @@ class Equations:
         return errors, unremoved
 
     def idle(self, binding: NDArray[np.bool_], residuals: Array) -> NDArray[np.bool_]:
+        """Where an equation with a bound holds for free, and would flatter a mean of logs.
+
+        One with a lead does so while the bound rightly takes its place. One without does so away
+        from the bound, even under a rule that knows nothing of it.
+        """
         nodes = [set(walk([root])) for root in self._roots]
-        holds = [[bool(each & set(bound.gaps)) for each in nodes] for bound in self.model.bounds]
-        replaced = binding @ np.reshape(holds, (len(holds), len(nodes))).astype(bool)
-        return replaced & self.forward & (np.abs(residuals) <= _EXACT * self.sizes)
+        found = [[bool(each & set(bound.gaps)) for each in nodes] for bound in self.model.bounds]
+        holds = np.reshape(found, (len(found), len(nodes))).astype(bool)
+        is_free = holds.any(axis=0) & (binding @ holds == self.forward)
+        return is_free & (np.abs(residuals) <= _EXACT * self.sizes)
 
     def is_relative(self, variable: str) -> bool:
         """A variable that is zero at the steady state is taken to be a relative change already."""

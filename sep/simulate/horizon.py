@@ -63,13 +63,15 @@ class HorizonWatch:
                 self._keep(("furthest", bound), distance * binds, values)
                 self._keep(("longest", bound), _spell_left(binds), values)
 
-    def finish(self) -> None:
+    def finish(self) -> bool:
+        """Whether it has warned, now or before."""
         if self._warned:
-            return
+            return True
         states = {state.tobytes(): state for _, state in self._hardest.values()}
         calm = np.zeros((0, len(self._model.shocks)))
         probes = [self._start, *(Probe(state, calm) for state in states.values())]
         self._warned = check_horizon(self._model, self._method, probes, scale=self._deviations)
+        return self._warned
 
     def _keep(self, kind: tuple[str, int], score: Array, values: Array) -> None:
         row = int(score.argmax())

@@ -46,7 +46,7 @@ class Truncation:
 def _spread(transition: Array, impact: Array, periods: int) -> Array:
     """A square root of the states' covariance after at least so many periods, by doubling."""
     for _ in range((periods - 1).bit_length() if impact.size else 0):
-        impact = np.linalg.qr(np.hstack([impact, transition @ impact]).T, mode="r").T
+        impact = np.linalg.qr(np.hstack([impact, transition @ impact]).T).R.T
         transition = transition @ transition
     return impact
 

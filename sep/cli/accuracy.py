@@ -1,0 +1,105 @@
+"""`sep accuracy`."""
+
+import re
+from typing import Annotated, Any
+
+import sep
+from sep.cli import options
+from sep.cli.findings import present
+from sep.cli.options import METHOD, OUTPUT, listed, option
+
+Texts = list[str] | None
+MEASURE = "Measure"
+
+
+def command(
+    *,
+    source: options.ModelFlags,
+    dropped: options.BoundFlags,
+    units: Annotated[
+        Texts,
+        option(
+            "--units",
+            "NAME",
+            "An error is the relative change in this variable that would remove it. Of several, "
+            "each equation takes the first that it holds.",
+            MEASURE,
+            "a share of the equation's largest term",
+        ),
+    ] = None,
+    check_nodes: Annotated[
+        int | None,
+        option(
+            "--check-nodes",
+            "N",
+            "Gauss-Hermite nodes a shock in the expectation that measures the errors.",
+            MEASURE,
+            "7 for one shock, fewer for more",
+        ),
+    ] = None,
+    target: Annotated[
+        float, option("--target", "E", "The mean error that a setting must meet.", MEASURE, "1e-5")
+    ] = 1e-5,
+    target_max: Annotated[
+        float | None, option("--target-max", "E", "The largest error that it may have.", MEASURE)
+    ] = None,
+    order: Annotated[Texts, option("--order", "K,K", "One order, or several.", METHOD, "5")] = None,
+    hybrid: Annotated[
+        Texts, option("--hybrid", "H,H", "Among 0, 2, 3, 4 and fitted.", METHOD, "2")
+    ] = None,
+    horizon: Annotated[
+        Texts, option("--horizon", "H,H", "One horizon, or several.", METHOD, "200")
+    ] = None,
+    quadrature: Annotated[
+        Texts,
+        option(
+            "--quadrature",
+            "RULE,RULE",
+            "gauss-hermite, unscented or both.",
+            METHOD,
+            "gauss-hermite for one shock, else unscented",
+        ),
+    ] = None,
+    nodes: Annotated[
+        Texts, option("--nodes", "N,N", "The method's Gauss-Hermite nodes a shock.", METHOD, "3")
+    ] = None,
+    tree: Annotated[
+        Texts, option("--tree", "sparse,full", "Which nodes fork.", METHOD, "sparse")
+    ] = None,
+    perturbation: Annotated[
+        Texts,
+        option(
+            "--perturbation",
+            "K,K",
+            "Measure perturbation rules of these orders; with --order, beside the extended path.",
+            METHOD,
+        ),
+    ] = None,
+    unpruned: Annotated[bool, option("--unpruned", None, "Do not prune them.", METHOD)] = False,
+    method: options.MethodFlags,
+    draws: options.DrawFlags,
+    workers: options.BackendFlags,
+    out: Annotated[
+        str | None, option("--out", "F.csv", "Save the table of equations.", OUTPUT)
+    ] = None,
+    overwrite: options.Overwrite = False,
+    plot: Annotated[
+        str | None, option("--plot", "FILE", "A .png, .pdf or .svg.", OUTPUT, "MODEL_accuracy.png")
+    ] = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Measure Euler-equation errors, and set the error of several settings against their cost."""
+    model = dropped.apply(source.load())
+    lists = {"order": order, "hybrid": hybrid, "horizon": horizon, "quadrature": quadrature}
+    lists |= {"nodes": nodes, "tree": tree, "perturbation": perturbation}
+    given: dict[str, Any] = {name: _items(texts) for name, texts in lists.items() if texts}
+    given |= draws.given() | method.given() | workers.given()
+    given |= {"units": listed(units), "check_nodes": check_nodes, "pruned": not unpruned}
+    given |= {"target": target, "target_max": target_max}
+    picture = plot or f"{model.name}_accuracy.png"
+    present(sep.accuracy, model, picture, None, quiet, out=out, overwrite=overwrite, **given)
+
+
+def _items(texts: list[str]) -> list[Any]:
+    """What is not a whole number stays text, for `Method` to accept or refuse."""
+    return [int(x) if re.fullmatch(r"-?\d{1,9}", x) else x for x in listed(texts) or texts]
