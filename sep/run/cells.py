@@ -8,6 +8,7 @@ from sep.run.engines import Blueprint
 from sep.run.plan import Cell, Plan
 from sep.settings import Method
 from sep.simulate.engine import Engine
+from sep.simulate.horizon import HorizonWatch
 from sep.simulate.options import choose_bounds
 from sep.simulate.seams import overlap
 from sep.simulate.start import initial_state
@@ -25,6 +26,7 @@ class ReadyCell:
     blueprint: Blueprint
     fit: dict | None
     initial: Array
+    watch: HorizonWatch
     tails: int
     pace: float
     """Seconds a period."""
@@ -45,12 +47,14 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
             "has no place for it; give the file a value at which it does"
         )
     engine = Engine(model, cell.method, fit=fit)
+    initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
     return ReadyCell(
         number=number,
         model=model,
         blueprint=Blueprint.of(engine),
         fit=engine.fit,
-        initial=initial_state(model, engine.method, plan.sample.initial, engine=engine),
+        initial=initial,
+        watch=HorizonWatch(model, engine.method, initial, periods=plan.sample.length),
         tails=_tails(model, engine.method),
         pace=expected_pace(model, cell),
         overlap=max(1, overlap(model)),

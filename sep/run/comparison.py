@@ -44,7 +44,7 @@ def compare(
     other options are those of `simulate`.
     """
     resources = choose_resources(backend, workers, scheduler)
-    output = Output(out, overwrite)
+    output = Output(out, overwrite, inputs=(shocks, initial))
     model = load(model)
     if not model.bounds:
         raise InputError(f"{model.name} has no bounds to do without; use sep simulate")

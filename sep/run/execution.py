@@ -13,6 +13,7 @@ from sep.run.plan import Plan
 from sep.run.pool import WorkerLost
 from sep.run.schedule import Schedule
 from sep.run.signals import Interrupted, StopRequest
+from sep.simulate.horizon import HorizonWatch
 from sep.simulate.result import PERIOD, failures
 
 if TYPE_CHECKING:
@@ -34,13 +35,17 @@ def execute(
         raise InputError("progress must be a function of the periods done and the periods in all")
     cells = _share(plan, *part)
     with StopRequest() as stop:
+        run = _Run(plan, output, stop, progress)
         try:
-            sink = _Run(plan, output, stop, progress).work(cells, resources)
+            sink = run.work(cells, resources)
         except WorkerLost as error:
             raise WorkerLost(f"{error}. {output.kept()}") from error
-    result = _dataset(sink)
     if stop.signal is not None:
-        raise Interrupted(f"Stopped by {stop.signal.name}. {output.kept()}", stop.signal, result)
+        message = f"Stopped by {stop.signal.name}. {output.kept()}"
+        raise Interrupted(message, stop.signal, lambda: _dataset(sink))
+    for watch in run.watches:
+        watch.finish()
+    result = _dataset(sink)
     if sink.failures or sink.refusals:
         raise _solve_error(result, sink, output, len(cells) * sink.layout.replications)
     return result
@@ -59,6 +64,7 @@ class _Run:
         self._plan, self._output, self._stop, self._progress = plan, output, stop, progress
         self._prepared: dict[int, ReadyCell] = {}
         self._reported = 0
+        self.watches: list[HorizonWatch] = []
 
     def work(self, cells: Sequence[int], resources: Resources) -> Sink:
         if self._plan.command != "sweep" and not self._output.resumes:
@@ -88,6 +94,7 @@ class _Run:
             return None
         with self._output.writing():
             self._sink.begin(number, cell.model.unknowns, cell.fit)
+        self.watches.append(cell.watch)
         return cell
 
     def _step(self) -> None:

@@ -2,9 +2,12 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from sep.errors import InputError
 from sep.run.layout import Layout
@@ -14,14 +17,20 @@ from sep.run.plan import Plan
 from sep.run.table import Follower, new_file
 
 MOST_BYTES_IN_MEMORY = 64 * 2**20
+_PLAUSIBLE_BYTES = 10**10
 
 
 class Output:
-    def __init__(self, out: str | os.PathLike[str] | None, overwrite: bool) -> None:
+    def __init__(
+        self, out: str | os.PathLike[str] | None, overwrite: bool, inputs: Iterable[Any] = ()
+    ) -> None:
         suffix = Path(out).suffix.lower() if isinstance(out, str | os.PathLike) else ""
         if out is not None and suffix not in (".csv", ".zarr"):
             raise InputError(f"--out must end in .csv or .zarr, not {str(out)!r}")
         self.path = None if out is None else Path(out).expanduser()
+        for source in (each for each in inputs if isinstance(each, str | os.PathLike)):
+            if self.path and self.path.resolve() == Path(source).expanduser().resolve():
+                raise InputError(f"{out} is an input of this run; choose another --out")
         self.is_store = suffix == ".zarr"
         self.overwrite = overwrite
         self._sink: Sink | None = None
@@ -83,8 +92,21 @@ class Output:
         from sep.run.store.opening import open_store, scratch_store
 
         if self.path and self.is_store:
+            _check_fits(layout, self.path)
             return stack.enter_context(open_store(self.path, plan, cells, self.overwrite))
+        _check_fits(layout, Path(tempfile.gettempdir()))
         return scratch_store(layout)
+
+
+def _check_fits(layout: Layout, place: Path) -> None:
+    """Catch a slip of the finger. A disk that merely fills up is met when it does."""
+    needed = _bytes(layout)
+    folder = next(path for path in (place, *place.absolute().parents) if path.exists())
+    if needed > _PLAUSIBLE_BYTES and needed > (disk := shutil.disk_usage(folder).total):
+        raise InputError(
+            f"the result would take about {needed / 1e9:,.0f} GB, and the disk of {place} holds "
+            f"{disk / 1e9:,.0f} GB; ask for fewer periods, or give --out NAME.zarr on a larger one"
+        )
 
 
 def _bytes(layout: Layout) -> int:

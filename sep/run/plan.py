@@ -10,10 +10,12 @@ from sep.run.layout import Layout
 from sep.settings import Method, whole_number
 from sep.simulate import result
 from sep.simulate.options import Bounds, choose_bounds
-from sep.simulate.tables import read_shocks
+from sep.simulate.start import is_named
+from sep.simulate.tables import read_shocks, read_state
 from sep.version import __version__
 
 DEFAULT_PERIODS = 1000
+MOST_REPLICATIONS = 10**7
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ def choose_sample(
 ) -> Sample:
     burn_in = whole_number("burn_in", burn_in, 0)
     replications = whole_number("replications", replications, 1)
+    if replications > MOST_REPLICATIONS:
+        raise InputError(f"--replications can be at most {MOST_REPLICATIONS:,}; make them longer")
     given = None if shocks is None else read_shocks(shocks, model)
     if given is not None and replications > 1:
         raise InputError("with --shocks all replications would be the same; drop --replications")
@@ -62,6 +66,8 @@ def choose_sample(
             raise InputError(f"a --burn-in of {burn_in} leaves none of the {len(given)} shocks")
     if periods is None:
         periods = model.defaults.get("periods", DEFAULT_PERIODS)
+    if initial is not None and not is_named(initial):
+        read_state(initial, model)  # A bad table should not become a failure of every cell.
     periods = whole_number("periods", periods, 1)
     return Sample(periods, replications, burn_in, whole_number("seed", seed, 0), given, initial)
 
@@ -102,7 +108,7 @@ class Plan:
             "burn_in": sample.burn_in,
             **({"seed": sample.seed} if sample.shocks is None else {}),
             **self.shared_method(),
-            **({"dropped_bounds": ", ".join(self.model.dropped)} if self.model.dropped else {}),
+            **({"dropped": ", ".join(self.model.dropped)} if self.model.dropped else {}),
             "sep_version": __version__,
         }
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sep.errors import Failure
+from sep.model.model import Array
 from sep.run.cells import ReadyCell, expected_pace
 from sep.run.lanes import Lane, Rows, Track
 from sep.run.ledger import Gap, Sink
 from sep.run.plan import Plan
-from sep.run.stretch import Outcome, Stretch
+from sep.run.stretch import Outcome, Stretch, state_in
 
 TASK_SECONDS = 0.4
 """Short enough for a prompt stop and a lively progress bar, and long beside the cost of a task."""
@@ -127,14 +128,20 @@ class Schedule:
         """Enter what has been verified. The workers should have their next tasks by now."""
         burn_in, width = self._plan.sample.burn_in, len(self._sink.layout.columns)
         verified, self._verified = self._verified, []
+        seen: dict[ReadyCell, list[Array]] = {}
         for runner, found, failure in verified:
             cell, track = runner.cell, runner.track
             for rows in (rows.since(burn_in) for rows in found if rows.stop > burn_in):
                 parts = rows.values[:, :width], rows.values[:, width:]
                 self._sink.write(cell.number, track.replication, rows.start - burn_in, *parts)
+                seen.setdefault(cell, []).append(rows.values)
             if failure is not None:
                 self.done += track.stop - track.head.position
                 self._sink.fail(cell.number, track.replication, _placed(failure, burn_in))
+        for cell, pieces in seen.items():
+            values = np.concatenate(pieces)  # At once, for there may be thousands of short paths.
+            binding = values[:, self._sink.layout.positions("bound")] > 0
+            cell.watch.see(state_in(values, cell.model), binding)
 
     def _wake_head(self, runner: Runner) -> None:
         """A lane that stood at its end has work again if the next lane missed the seam."""

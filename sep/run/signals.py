@@ -2,8 +2,9 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from types import FrameType
 from typing import Any
 
@@ -17,10 +18,15 @@ TRY_AGAIN = 75
 class Interrupted(KeyboardInterrupt):
     """A signal stopped the run. What was solved is saved, and is in `result`."""
 
-    def __init__(self, message: str, number: int, result: Any = None) -> None:
+    def __init__(self, message: str, number: int, gather: Callable[[], Any]) -> None:
         super().__init__(message)
         self.exit_code = 128 + number if number == signal.SIGINT else TRY_AGAIN
-        self.result = result
+        self._gather = gather
+
+    @cached_property
+    def result(self) -> Any:
+        """Made only when asked for, since SIGKILL may be seconds away."""
+        return self._gather()
 
 
 class StopRequest:

@@ -66,7 +66,7 @@ def simulate(
             the error's `result` holds all that was solved.
     """
     resources = choose_resources(backend, workers, scheduler)
-    output = Output(out, overwrite)
+    output = Output(out, overwrite, inputs=(shocks, initial))
     model = choose_bounds(load(model), bounds)
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     cell = Cell(choose_method(model, method, **method_fields))

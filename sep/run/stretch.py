@@ -64,9 +64,10 @@ def solve(stretch: Stretch) -> Outcome:
     return Outcome(pieces, time.perf_counter() - began, engine.measured_error)
 
 
-def state_in(row: Array, model: Model) -> Array:
-    """The values of `model.unknowns` in one row of a piece."""
-    return np.concatenate([row[: len(model.variables)], row[len(row) - len(model.hidden) :]])
+def state_in(rows: Array, model: Model) -> Array:
+    """The values of `model.unknowns` in one or more rows of a piece."""
+    hidden = rows[..., rows.shape[-1] - len(model.hidden) :]
+    return np.concatenate([rows[..., : len(model.variables)], hidden], axis=-1)
 
 
 def _surprises(stretch: Stretch, model: Model, replication: int) -> Array:

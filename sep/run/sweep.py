@@ -16,8 +16,6 @@ from sep.run.plan import Cell, Plan, Sample, choose_sample, labelled_bounds
 from sep.settings import Method, flag, whole_number
 from sep.simulate import result
 from sep.simulate.options import choose_bounds, choose_method
-from sep.simulate.start import RISKY
-from sep.simulate.tables import read_state
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -60,14 +58,12 @@ def sweep(
             holds them all.
     """
     resources = choose_resources(backend, workers, scheduler)
-    output = Output(out, overwrite)
+    output = Output(out, overwrite, inputs=(shocks, initial))
     fixed = {name: value for name, value in (parameters or {}).items() if not _is_list(value)}
     model = load(model, parameters=fixed)
     if not _is_list(bounds):
         model = choose_bounds(model, labelled_bounds(model, bounds)[1])
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
-    if not (initial is None or (isinstance(initial, str) and initial == RISKY)):
-        read_state(initial, model)  # A bad table should not become a failure of every cell.
     grid = {name: list(values) for name, values in (parameters or {}).items() if name not in fixed}
     plan = _plan(model, sample, _methods(model, method, method_fields), bounds, grid)
     return execute(plan, output, resources, progress, _checked_part(part, output))

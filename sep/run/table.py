@@ -37,7 +37,9 @@ class Source:
 
 
 def table_keys(variables: Sequence[str], attrs: dict[Any, Any]) -> list[str]:
-    return [*variables, SCALE] if attrs.get("on_failure") == "shrink" else list(variables)
+    """The variables, the shocks that a scenario solved for, and the scale if it can vary."""
+    keys = [*variables, *attrs.get("implied", "").split()]
+    return [*keys, SCALE] if attrs.get("on_failure") == "shrink" else keys
 
 
 @contextmanager

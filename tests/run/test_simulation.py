@@ -216,6 +216,11 @@ def test_a_large_result_waits_in_a_folder_that_goes_with_it(floor, monkeypatch, 
     assert_true(pickle.loads(sent), floor)  # noqa: S301
 
 
+def test_a_short_horizon_is_pointed_out():
+    with pytest.warns(sep.SepWarning, match="a horizon of 3 is too short"):
+        sep.simulate("nk_zlb", periods=20, order=0, horizon=3)
+
+
 def test_the_same_call_gives_the_same_bits():
     first, second = (sep.simulate("nk_zlb", periods=3000, order=0, workers=1) for _ in range(2))
     xr.testing.assert_identical(first, second)
@@ -240,6 +245,9 @@ print([name for name in ("zarr", "numcodecs", "distributed", "mpi4py") if name i
     [
         ({"periods": 0}, "--periods"),
         ({"replications": 1.5}, "--replications"),
+        ({"periods": 10**14}, "GB"),
+        ({"replications": 10**9}, "at most"),
+        ({"shocks": "a.csv", "out": "./a.csv"}, "is an input"),
         ({"seed": -1}, "--seed"),
         ({"burn_in": 2, "shocks": {"e": [1, 2]}}, "leaves none"),
         ({"replications": 2, "shocks": {"e": [1]}}, "would be the same"),

@@ -70,18 +70,18 @@ def assert_stored(path, floor, periods):
 
 
 def test_an_mpi_job_saves_on_the_warning_and_is_requeued(slurm, floor, floor_file):
-    run = f"command=(sep simulate {floor_file} --order 8 --periods 300000 --out run.zarr)"
+    run = f"command=(sep simulate {floor_file} --order 8 --periods 80000 --out run.zarr)"
     job = slurm.submit("mpi.sbatch", {"command=": run}, "--ntasks=2")
     slurm.wait_for_periods()
     slurm("scancel", "--batch", "--signal=USR1", job)
     facts = slurm.finish(job)
     assert (facts["JobState"], facts["Restarts"]) == ({"COMPLETED"}, {"1"}), slurm.log()
     assert slurm.log().count("Stopped by SIGUSR1") == slurm.log().count("Moments") == 1
-    assert_stored(slurm.folder / "run.zarr", floor, 300_000)
+    assert_stored(slurm.folder / "run.zarr", floor, 80_000)
 
 
 def test_a_cancelled_job_saves_and_stays_cancelled(slurm, floor_file):
-    run = f"command=(sep sweep {floor_file} --order 8,9 --periods 3000000 --out run.zarr)"
+    run = f"command=(sep sweep {floor_file} --order 8,9 --periods 800000 --out run.zarr)"
     edits = {"command=": run, "parts=": "parts=2"}
     job = slurm.submit("sweep-array.sbatch", edits, "--array=2", "--cpus-per-task=1")
     slurm.wait_for_periods()

@@ -13,7 +13,7 @@ from sep.run.plan import Plan
 from sep.run.store import files
 from sep.run.store.manifest import RECORD, Manifest
 from sep.settings import flag
-from sep.simulate.start import RISKY
+from sep.simulate.start import is_named
 from sep.simulate.tables import read_state
 
 _FLAGS = {"parameters": "--set", "defines": "-D", "distributions": "--distribution"}
@@ -23,7 +23,7 @@ _NOT_COMPARED = ("format", "main", "steady_state")
 
 def settings_of(plan: Plan) -> dict[str, Any]:
     sample, initial = plan.sample, plan.sample.initial
-    if initial is not None and not (isinstance(initial, str) and initial == RISKY):
+    if initial is not None and not is_named(initial):
         initial = read_state(initial, plan.model).tolist()
     settings = {
         "command": plan.command,
