@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from functools import wraps
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from sep.cli.progress import stages
@@ -76,9 +75,8 @@ def _application(arguments: Sequence[str]) -> "Typer":
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     for name in chosen or COMMANDS:
-        if find_spec(f"sep.cli.{name}"):
-            command = import_module(f"sep.cli.{name}").command
-            application.command(name)(_guarded(spread(command)))
+        command = import_module(f"sep.cli.{name}").command
+        application.command(name)(_guarded(spread(command)))
     return application
 
 

@@ -75,7 +75,7 @@ class Moments:
         return {"difference": self.mean - other.mean, "difference_se": self._error(influence)}
 
     def _error(self, influence: Array) -> Array:
-        return self.batches.standard_error(influence, int(np.count_nonzero(self.counts)))
+        return self.batches.standard_error(influence, self.counts)
 
 
 class Shape:

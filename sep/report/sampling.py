@@ -10,6 +10,7 @@ _MANY_REPLICATIONS = 30
 """From so many, the spread between replications is the better estimate: it assumes nothing."""
 _FEWEST_BATCHES = 10
 _LONGEST_LAG = 20
+_MERGED = 8
 
 
 class Batches:
@@ -27,38 +28,47 @@ class Batches:
         group = chunk.replication * self.groups // self.replications
         return group * self.spans + chunk.period * self.spans // self.periods
 
-    def standard_error(self, influence: Array, used: int) -> Array:
+    def standard_error(self, influence: Array, counts: Array) -> Array:
         """Of estimates whose errors are, to first order, the sums of the rows of `influence`.
 
-        `used` counts the batches that hold data. The long-run variance is the spectrum at
-        frequency zero of an autoregression on the batches, so these may be short.
+        `counts` are the periods in each batch. Short batches can hide a slow, small component, so
+        longer ones are tried too, and the larger error is given.
         """
-        if used < _FEWEST_BATCHES:
-            return np.full(len(influence), np.nan)
         series = influence.reshape(len(influence), self.groups, self.spans)
-        lags = min(_LONGEST_LAG, self.spans // 4, used // 4)
-        products = [
-            np.einsum("vgs,vgs->v", series[..., lag:], series[..., : self.spans - lag])
-            for lag in range(lags + 1)
-        ]
-        return np.sqrt([_long_run_variance(row, used) for row in np.transpose(products)])
+        counts = counts.reshape(self.groups, self.spans)
+        starts = np.arange(0, self.spans, _MERGED)
+        longer = (np.add.reduceat(array, starts, axis=-1) for array in (series, counts))
+        return np.sqrt(np.fmax(_variance_of_sums(series, counts), _variance_of_sums(*longer)))
+
+
+def _variance_of_sums(series: Array, counts: Array) -> Array:
+    used, spans = int(np.count_nonzero(counts)), series.shape[-1]
+    if used < _FEWEST_BATCHES:
+        return np.full(len(series), np.nan)
+    products = [
+        np.einsum("vgs,vgs->v", series[..., lag:], series[..., : spans - lag])
+        for lag in range(min(_LONGEST_LAG, spans // 4, used // 4) + 1)
+    ]
+    return np.array([_long_run_variance(row, used) for row in np.transpose(products)])
 
 
 def _long_run_variance(autocovariance: Array, count: int) -> float:
-    """By the Levinson-Durbin recursion, with the order that Akaike's criterion prefers."""
-    innovation, weights = autocovariance[0], np.zeros(0)
+    """The spectrum at frequency zero of autoregressions, by the Levinson-Durbin recursion.
+
+    The orders are averaged with Akaike's weights, so that like series get like errors.
+    """
+    innovation, slopes = autocovariance[0], np.zeros(0)
     if not innovation > 0:
         return innovation
-    best, variance = count * np.log(innovation), innovation * count / (count - 1)
-    for order in range(1, len(autocovariance)):
-        partial = (
-            autocovariance[order] - weights @ autocovariance[order - 1 : 0 : -1]
-        ) / innovation
-        weights = np.append(weights - partial * weights[::-1], partial)
-        innovation *= 1 - partial**2
+    criteria, variances = [], []
+    for order in range(len(autocovariance)):
+        if order:
+            unexplained = autocovariance[order] - slopes @ autocovariance[order - 1 : 0 : -1]
+            partial = unexplained / innovation
+            slopes = np.append(slopes - partial * slopes[::-1], partial)
+            innovation *= 1 - partial**2
         if not innovation > 0:
             break
-        if (criterion := count * np.log(innovation) + 2 * order) < best:
-            best = criterion
-            variance = innovation / (1 - weights.sum()) ** 2 * count / (count - order - 1)
-    return variance
+        criteria.append(count * np.log(innovation) + 2 * order)
+        variances.append(innovation / (1 - slopes.sum()) ** 2 * count / (count - order - 1))
+    return float(np.average(variances, weights=np.exp((min(criteria) - np.array(criteria)) / 2)))
