@@ -49,11 +49,12 @@ def command(
     from sep.report.selection import named_variables
     from sep.simulate.scenario import path
 
-    given = scenario.keywords() | method.given() | {"order": order, "horizon": horizon}
+    given = scenario.keywords() | method.given()
+    given.update(order=order, horizon=horizon)
     model, shown = source.load(), listed(variables)
     named_variables(model.variables, shown)
     if out is not None:
-        _check_table(out)
+        _check_table(out, [x for x in given.values() if isinstance(x, str)])
     if plot is not None:
         check_picture(plot)
     try:
@@ -70,10 +71,12 @@ def command(
     _present(result, shown, out, overwrite, plot)
 
 
-def _check_table(out: str) -> None:
+def _check_table(out: str, inputs: list[str]) -> None:
     table = Path(out).expanduser()
     if table.suffix.lower() != ".csv":
         raise InputError(f"a scenario is saved as a table, so --out must end in .csv, not {out!r}")
+    if table.exists() and table.resolve() in {Path(x).expanduser().resolve() for x in inputs}:
+        raise InputError(f"--out would replace {out}, which this scenario reads; choose another")
     nearest = next(place for place in (table, *table.absolute().parents) if place.exists())
     if nearest.is_dir() == (nearest == table) or not os.access(nearest, os.W_OK):
         raise InputError(f"cannot write to {out}")

@@ -47,6 +47,8 @@ def story(result: Dataset) -> Iterator[str]:
     """What happens in it."""
     attrs = result.attrs
     yield f"Starts from {attrs['start']}."
+    if "dropped" in attrs:
+        yield f"Bounds dropped: {attrs['dropped']}."
     for name, key in layout.shocks(result).items():
         old, new = result[key].attrs["level"], result[key].attrs["final_level"]
         if old != new:

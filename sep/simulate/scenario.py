@@ -90,7 +90,7 @@ def path(
     solution = solve(course, progress)
     result, failure = dataset(solution), solution.block.failure
     if failure:
-        raise SolveError(failure.message + _advice(course), failure, result)
+        raise SolveError(failure.message, failure, result)
     return result
 
 
@@ -113,12 +113,3 @@ def _warn_if_empty(course: Course) -> None:
             "--shocks, --announced, --permanent, --hold or --initial"
         )
         warnings.warn(message, SepWarning, stacklevel=3)
-
-
-def _advice(course: Course) -> str:
-    if not course.holds:
-        return ""
-    return (
-        " A hold counts among the shocks, as its distance from the steady state. Try holding for "
-        "fewer periods or nearer the steady state, or free something else."
-    )

@@ -14,6 +14,7 @@ from sep.settings import Method, whole_number
 from sep.simulate import scenario_file, scenario_inputs
 from sep.simulate.block import Block
 from sep.simulate.engine import Engine
+from sep.simulate.scenario_engine import HoldingEngine
 from sep.simulate.scenario_file import Start
 from sep.simulate.scenario_hold import Hold, make_holds, with_holds
 from sep.simulate.scenario_inputs import added, last_period, padded
@@ -45,6 +46,8 @@ class Course:
     """By the later period in which it is learnt, what is added to the shocks from then on."""
     holds: Sequence[Hold]
     hold_as: str
+    at_once: bool = False
+    """Whether the horizon is a fixed last period, so that one solve gives all periods."""
     terminal: Array | None = None
     """The file's values for the period after the horizon, if they are not the steady state."""
     horizon_is_ours: bool = True
@@ -54,10 +57,26 @@ class Course:
         return len(self.surprises)
 
     @property
+    def learning(self) -> list[int]:
+        """Period 1, and each later one in which agents learn something."""
+        surprised = np.flatnonzero(self.surprises.any(axis=1)) + 1
+        return sorted({1, *self.news, *surprised.tolist()})
+
+    @property
     def is_foreseen(self) -> bool:
-        """Whether agents know the whole path in period 1, so that one solve gives it."""
-        method, learns = self.method, self.news or self.surprises[1:].any()
-        return method.order == 0 and method.on_failure == "stop" and not learns
+        """Whether agents expect one certain path to a last period, which one solve gives.
+
+        They may change their minds only where the file itself asks for expectation errors.
+        """
+        scenario = self.original.scenario
+        may_err = scenario.foresight and any(shock.learnt_in > 1 for shock in scenario.shocks)
+        certain = self.method.order == 0 and self.method.on_failure == "stop"
+        return certain and (may_err or self.learning == [1])
+
+    def engine(self, fit: dict[str, Any] | None = None) -> Engine:
+        if self.holds:
+            return HoldingEngine(self.model, self.method, self.holds, fit)
+        return Engine(self.model, self.method, fit=fit)
 
     def known_shocks(self) -> Array:
         """All but the surprises, as they turn out: (periods, shocks)."""
@@ -133,10 +152,10 @@ def plan(
         surprises = added(surprises, _signals(solved, holds))
 
     if periods is None:
-        ends = [last_period(known), last_period(surprises), *(k + len(x) for k, x in news.items())]
         rows = 0 if scenario_inputs.is_dated(shocks) else len(given)
-        periods = rows or model.scenario.periods or _enough_for(max(ends))
-        periods = max(periods, last_period(surprises) if holds or not rows else 0)
+        ends = [last_period(known), last_period(surprises), *(k + len(x) for k, x in news.items())]
+        usual = rows or model.scenario.periods or _enough_for(max(ends))
+        periods = max(usual, len(given), *(len(hold.values) for hold in holds))
     periods = whole_number("periods", periods, 1)
     start = _start(model, method, initial)
     course = Course(
@@ -159,11 +178,11 @@ def plan(
 def _by_kind(learnt: Mapping[int, Array]) -> tuple[Array, Array, dict[int, Array]]:
     """What is known from period 1, the plain surprises, and later news of the future."""
     surprises = np.zeros((max(learnt), learnt[1].shape[1]))
-    news = {period: change for period, change in learnt.items() if period > 1 and len(change) > 1}
+    ahead = {period: change for period, change in learnt.items() if len(change) > 1}
     for period, change in learnt.items():
-        if period > 1 and len(change) == 1:
+        if len(change) == 1:
             surprises[period - 1] = change[0]
-    return learnt[1], surprises, news
+    return ahead.pop(1, surprises[:0]), surprises, ahead
 
 
 def _widened(table: Array, model: Model) -> Array:
@@ -183,6 +202,12 @@ def _is_promise(hold_as: str, method: Method, holds: Sequence[Hold]) -> bool:
         raise InputError(f"--hold-as must be {' or '.join(HOLD_KINDS)}, not {hold_as!r}")
     if holds and hold_as == "surprise" and method.on_failure == "shrink":
         raise InputError("--on-failure shrink would let go of a hold by surprises; drop it")
+    if holds and hold_as == "promise" and method.hybrid == "fitted" and method.order:
+        message = (
+            "--hybrid fitted measures risk under the usual rule, so it misstates the risk while a "
+            "promise lasts; compare with --hybrid 2 at an --order as long as the promise"
+        )
+        warnings.warn(message, SepWarning, stacklevel=2)
     return hold_as == "promise"
 
 
@@ -210,12 +235,14 @@ def _with_end(course: Course, terminal: Array | None, horizon: int | None) -> Co
             f"agents know of shocks or holds over {ahead:,} periods, which a --horizon of "
             f"{horizon:,} would cut off; lengthen it, or leave it out"
         )
-    needed = max(ahead, course.periods) if course.is_foreseen else ahead
+    ends = [period + len(revision) - 1 for period, revision in course.news.items()]
+    needed = max(ahead, course.periods, *ends) if course.is_foreseen else ahead
     own = (scenario.periods or 0) if course.is_foreseen and scenario.foresight else 0
     if horizon is None and own and (needed <= own or terminal is not None):
         horizon = max(needed, own)
     method = replace(course.method, horizon=horizon or needed + course.method.horizon)
-    if terminal is not None and not (course.is_foreseen and method.horizon >= needed):
+    at_once = course.is_foreseen and method.horizon >= needed
+    if terminal is not None and not at_once:
         message = (
             "the file's terminal values are not a steady state, and need a fixed last period; "
             "with risk, later surprises or a short --horizon, the path heads for the steady state"
@@ -224,4 +251,6 @@ def _with_end(course: Course, terminal: Array | None, horizon: int | None) -> Co
         terminal = None
     if terminal is not None:
         terminal = padded(terminal, len(course.model.unknowns))
-    return replace(course, method=method, terminal=terminal, horizon_is_ours=horizon is None)
+    return replace(
+        course, method=method, at_once=at_once, terminal=terminal, horizon_is_ours=horizon is None
+    )

@@ -94,7 +94,8 @@ def what_is_learnt(model: Model, final: Model, changes: Sequence[Change]) -> dic
         levels[change.first - 1 :, column[change.name]] = change.level
     by_period = {k: list(group) for k, group in groupby(shocks, lambda shock: shock.learnt_in)}
     learnt = {}
-    for period, heard in ({1: []} | by_period).items():
+    for period in sorted({1, *by_period}):
+        heard = by_period.get(period, [])
         for shock in heard:
             place = shock.period - 1, column[shock.name]
             levels[place] = shock.applied_to(levels[place])

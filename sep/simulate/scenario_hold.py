@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sep.errors import InputError, SepWarning
 from sep.model.expression import ONE, ZERO, Expr, substitute, switch, symbol, total
@@ -53,7 +54,7 @@ class Hold:
         return flag, target, side
 
     @property
-    def held(self) -> Array:
+    def held(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.values)
 
     def while_held(self, then: Expr, otherwise: Expr) -> Expr:

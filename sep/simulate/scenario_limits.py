@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sep.model.bounds import at_steady_state, steady_branches
 from sep.model.expression import Evaluator, Expr, rewrite, symbols
@@ -27,10 +28,10 @@ class Limit:
     def margin(self) -> float:
         return CLOSE * (1 + abs(self.value))
 
-    def is_met(self, values: Array) -> Array:
+    def is_met(self, values: Array) -> NDArray[np.bool_]:
         return np.abs(values - self.value) <= self.margin
 
-    def is_passed(self, values: Array) -> Array:
+    def is_passed(self, values: Array) -> NDArray[np.bool_]:
         return self.side * (self.value - values) > self.margin
 
 

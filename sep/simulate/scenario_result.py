@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from xarray import Dataset
 
 from sep.model.model import Array
@@ -22,10 +23,12 @@ def dataset(solution: Solution) -> Dataset:
     used = course.known_shocks()[:count] + block.scale[:, None] * course.surprises[:count]
     implied = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
     implied = [
-        padded(hold.held, count) * x + 0.0 for hold, x in zip(course.holds, implied, strict=True)
+        np.where(padded(hold.held * 1.0, count), x, 0.0)
+        for hold, x in zip(course.holds, implied, strict=True)
     ]
     binding = {bound.name: block.binding[:, i] for i, bound in enumerate(model.bounds)}
     arrays: dict[str, Any] = {}
+    values: NDArray[Any]
     for column in result.columns(course.original):
         attrs = column.attrs
         if column.role == "variable":
@@ -71,7 +74,7 @@ def _add_implied(arrays: dict[str, Any], course: Course, implied: list[Array]) -
     taken, keys = {*arrays, result.PERIOD}, []
     for hold, values in zip(course.holds, implied, strict=True):
         keys.append(result.claim("implied_" + re.sub(r"\W+", "_", hold.lever), taken))
-        attrs = {
+        attrs: dict[str, Any] = {
             "role": "implied",
             "name": hold.lever,
             "frees": "shock" if hold.equation is None else "equation",
@@ -99,6 +102,7 @@ def _attrs(solution: Solution) -> dict[str, Any]:
         "surprise_periods": np.flatnonzero(course.surprises[:, :own].any(axis=1)) + 1,
         "news_periods": np.array(list(course.news), int),
         **({"hold_as": course.hold_as} if course.holds else {}),
+        **({"dropped": ", ".join(course.model.dropped)} if course.model.dropped else {}),
         **method,
         "measured_error": engine.measured_error,
         **({"fit": engine.fit["report"]} if engine.fit else {}),

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sep.simulate.block import Block
 from sep.simulate.engine import Engine
 from sep.simulate.horizon import Probe, check_horizon
 from sep.simulate.scenario_course import Course, Progress
-from sep.simulate.scenario_inputs import padded
+from sep.simulate.scenario_inputs import added, padded
 
 SETTLED = 1e-8
 """Our own horizon is doubled until that moves no value by this share of 1 + |value|."""
@@ -36,7 +37,7 @@ def solve(course: Course, progress: Progress | None = None) -> Solution:
         other = _solve(exact, None)
         if not (other.block.failure and solution.block.failure):
             solution = other
-    if not _at_once(course):
+    if not course.at_once:
         check_horizon(course.model, course.method, _probes(solution))
         return solution
     return solution if solution.block.failure else _with_horizon_checked(solution)
@@ -56,35 +57,40 @@ def along(course: Course, values: Array, shocks: Array, roots: list[Expr]) -> li
     return [np.broadcast_to(x, len(values)) for x in Evaluator(roots)(value_of)]
 
 
-def _at_once(course: Course) -> bool:
-    return course.is_foreseen and course.method.horizon >= course.periods
-
-
 def _solve(course: Course, progress: Progress | None) -> Solution:
-    engine = Engine(course.model, course.method)
+    engine = course.engine()
     if progress:
         progress(0, course.periods)
-    if _at_once(course):
-        block = _foresee(course, engine)
-        if progress and not block.failure:
-            progress(course.periods, course.periods)
-    else:
-        block = course.run(engine, progress=progress)
-    return Solution(course, block, engine)
+    if not course.at_once:
+        return Solution(course, course.run(engine, progress=progress), engine)
+    state, blocks = course.state, []
+    for first, following in pairwise([*course.learning, course.periods + 1]):
+        method = replace(course.method, horizon=course.method.horizon - first + 1)
+        own = engine if first == 1 else replace(course, method=method).engine()
+        blocks.append(_foresee(replace(course, state=state), own, first, following - first))
+        if blocks[-1].failure:
+            break
+        state = blocks[-1].values[-1]
+        if progress:
+            progress(following - 1, course.periods)
+    return Solution(course, Block.join(blocks), engine)
 
 
-def _foresee(course: Course, engine: Engine) -> Block:
+def _foresee(course: Course, engine: Engine, first: int, count: int) -> Block:
+    """So many periods of the path that agents expect in period `first`, from `course.state`."""
     if course.terminal is not None:
         engine.set_tails(np.zeros(0), course.terminal)
-    first = engine.run(course.state, course.surprises[:1], announced=course.announced)
-    if first.failure:
-        return first
-    shocks = padded(course.expected_in(1), course.method.horizon)
+    shocks = padded(course.expected_in(first), engine.method.horizon)
+    surprise = course.surprises[first - 1 : first]
+    root = engine.run(
+        course.state, surprise, first_period=first, announced=added(shocks, -surprise)
+    )
+    if root.failure:
+        return root
     values = engine.foresee(course.state, shocks)
     binds = along(course, values, shocks, [bound.binds for bound in course.model.bounds])
     binding = np.reshape(binds, (-1, len(values))).T > 0.5
-    count = course.periods
-    status, steps = np.repeat(first.status, count), np.zeros(count, np.int64)
+    status, steps = np.repeat(root.status, count), np.zeros(count, np.int64)
     return Block(values[:count], binding[:count], status, np.ones(count), steps)
 
 

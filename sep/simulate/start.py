@@ -73,8 +73,9 @@ def risky_steady_state(engine: Engine) -> Array:
 
 def warn_of_zeros(model: Model, block: str, named: Container[str]) -> None:
     """What a block of the file leaves out is zero, which is seldom meant of a state."""
-    states = [i for i in model.states if i < len(model.variables)]
-    away = [model.variables[i] for i in states if abs(model.steady_state[i]) > 1e-9]
+    levels = {**dict(zip(model.variables, model.steady_state, strict=False)), **model.exogenous}
+    lagged = dict.fromkeys(model.unknowns[i].partition("(")[0] for i in model.states)
+    away = [name for name in lagged if abs(levels.get(name, 0.0)) > 1e-9]
     if forgotten := [name for name in away if name not in named]:
         message = f"{block} leaves out {listed(forgotten)}, so the path starts from zero there"
         warnings.warn(f"{message}, as in Dynare", SepWarning, stacklevel=2)
@@ -82,8 +83,6 @@ def warn_of_zeros(model: Model, block: str, named: Container[str]) -> None:
 
 def _histval(model: Model) -> Array:
     history = model.scenario.histval or {}
-    zeros = dict.fromkeys(model.variables, 0.0)
-    if any(name in model.shocks for name, _ in history):
-        zeros |= dict.fromkeys(model.shocks, 0.0)
+    zeros = dict.fromkeys([*model.variables, *model.shocks], 0.0)
     warn_of_zeros(model, "histval", {name for name, period in history if period == 0})
     return model.state(history, zeros)
