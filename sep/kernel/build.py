@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sep import cache
-from sep.kernel.elimination import plan_elimination
+from sep.kernel.elimination import BlockOrder, block_order, plan_elimination
 from sep.kernel.emit import emit
 from sep.kernel.layout import Slots
 from sep.kernel.lowering import lower
@@ -18,7 +18,7 @@ from sep.kernel.trace import TailTracer, rule_slots, trace_linearise
 from sep.model.expression import walk
 from sep.model.model import Array
 
-MOST_STRAIGHT_OPERATIONS = 12_000
+MOST_STRAIGHT_OPERATIONS = 50_000
 """Past this many multiply-adds in a node's LU, compiling takes too long: use dense blocks."""
 
 _PACKAGE = Path(__file__).parent
@@ -35,6 +35,7 @@ class Kernel:
     rule_slots: Integers
     pattern: Pattern
     equation_scale: Array
+    block_order: BlockOrder
 
 
 def build_kernel(system: System, steady_rule: Array, tails: int) -> Kernel:
@@ -55,6 +56,7 @@ def build_kernel(system: System, steady_rule: Array, tails: int) -> Kernel:
         rule_slots=parts["rule_slots"],
         pattern=Pattern(*parts["pattern"]),
         equation_scale=parts["equation_scale"],
+        block_order=BlockOrder(parts["rows"], parts["columns"], parts["filled"]),
     )
 
 
@@ -81,6 +83,7 @@ def _generate(system: System, steady_rule: Array, cpu: Cpu, lanes: int) -> bytes
         rule_slots=slots,
         pattern=[pattern.equation, pattern.variable, pattern.shift],
         equation_scale=system.equation_scale,
+        **vars(block_order(system)),
     )
     return packed.getvalue()
 

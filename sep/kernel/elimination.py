@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.kernel.system import System
+from sep.kernel.system import Integers, System
 from sep.model.expression import ZERO, Expr, apply, constant, switch, walk
 from sep.model.model import Array
 
@@ -65,14 +65,55 @@ def plan_elimination(system: System, steady_rule: Array, most_operations: int) -
         pivots.append(Pivot(row, column, abs(float(unscaled))))
         open_rows[row] = open_columns[column] = filled[row, column] = False
         below = active[:, column] & open_rows
-        numbers[below] -= np.outer(numbers[below, column] / numbers[row, column], numbers[row])
-        filled[below] |= filled[row]
-        filled[below, column] = False
+        _clear_below(numbers, filled, row, column, below)
         substitution = (rule_pattern.sum(axis=1) + 1) @ filled[row, :size]
         operations += int((below.sum() + 1) * filled[row].sum() + substitution)
     left = int(open_rows.sum())
     operations += 3 * left**2 * (left + right.shape[1])
     return Plan(pivots, rule_pattern, operations) if operations <= most_operations else None
+
+
+@dataclass(frozen=True)
+class BlockOrder:
+    """The pivots that a dense block tries first."""
+
+    rows: Integers
+    columns: Integers
+    filled: Booleans
+    """In that order, the non-zeros of both factors in the columns that are not states."""
+
+
+def block_order(system: System) -> BlockOrder:
+    """C P' fills only the states' columns, so they come last and the rest is as sparse as B."""
+    size, pattern = len(system.scale), system.pattern
+    present = np.zeros((size, size), bool)
+    present[pattern.equation[pattern.shift == 0], pattern.variable[pattern.shift == 0]] = True
+    numbers = system.steady_jacobian[1] * system.scale / system.equation_scale[:, None]
+    open_rows, open_columns = np.ones(size, bool), ~np.isin(np.arange(size), system.states)
+    filled, rows, columns = present.copy(), [], []
+    for allowed in (~_rows_with_bounds(system), open_rows):
+        while True:
+            active = filled & open_rows[:, None] & open_columns
+            chosen = _markowitz(np.abs(numbers) * active, active, allowed)
+            if chosen is None:
+                break
+            row, column = chosen
+            rows.append(row)
+            columns.append(column)
+            open_rows[row] = open_columns[column] = False
+            _clear_below(numbers, filled, row, column, active[:, column] & open_rows)
+    rows += np.flatnonzero(open_rows).tolist()
+    columns += np.flatnonzero(open_columns).tolist()
+    factors = present[rows][:, columns]
+    for k in range(len(columns)):
+        factors[k + 1 :, k + 1 :] |= np.outer(factors[k + 1 :, k], factors[k, k + 1 :])
+    return BlockOrder(np.array(rows), np.array([*columns, *system.states]), factors)
+
+
+def _clear_below(numbers: Array, filled: Booleans, row: int, column: int, below: Booleans) -> None:
+    numbers[below] -= np.outer(numbers[below, column] / numbers[row, column], numbers[row])
+    filled[below] |= filled[row]
+    filled[below, column] = False
 
 
 def _rows_with_bounds(system: System) -> Booleans:

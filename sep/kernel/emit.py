@@ -16,6 +16,8 @@ _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that in the low bits
 _SMALLEST_NORMAL = 2.0**-1022
 _DOUBLES_A_CACHE_LINE = 8
+# LLVM's time grows with the square of a basic block, so long programs are cut up.
+_MOST_IN_ONE_BLOCK, _OPERATIONS_A_BLOCK = 2500, 500
 
 
 def emit(programs: Mapping[str, Program], width: int) -> str:
@@ -47,6 +49,8 @@ class _Function:
         cache_lines = program.prefetch[:: max(_DOUBLES_A_CACHE_LINE // self.width, 1)]
         spread = {len(nodes) * i // len(cache_lines): slot for i, slot in enumerate(cache_lines)}
         for place, node in enumerate(nodes):
+            if place and place % _OPERATIONS_A_BLOCK == 0 and len(nodes) > _MOST_IN_ONE_BLOCK:
+                self.start_block()
             if place in spread:
                 self.prefetch(spread[place])
             if node not in names:
@@ -63,7 +67,7 @@ class _Function:
                 f"or i64 {result}, {self.line(f'select i1 {some}, i64 {flag}, i64 0')}"
             )
         head = f"define i64 @{name}(ptr noalias %row, ptr noalias %carry, ptr noalias %shared) {{"
-        return "\n".join([head, *self.lines, f"ret i64 {result}", "}"])
+        return "\n".join([head, *self.lines, f"ret i64 {result}", "never:", "ret i64 0", "}"])
 
     def compute(self, node: Expr, args: list[str]) -> str:
         if node.is_constant:
@@ -150,6 +154,12 @@ class _Function:
     def address(self, place: Expr) -> str:
         offset = place.shift * (1 if place.name == "*shared" else self.width)
         return self.line(f"getelementptr double, ptr %{place.name[1:]}, i64 {offset}")
+
+    def start_block(self) -> None:
+        """A branch that is never taken, but that LLVM cannot remove."""
+        never = self.line(f"icmp eq i64 {self.line('load volatile i64, ptr %shared')}, -1")
+        label = f"block{len(self.lines)}"
+        self.lines += [f"br i1 {never}, label %never, label %{label}", f"{label}:"]
 
     def prefetch(self, slot: int) -> None:
         self.declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None

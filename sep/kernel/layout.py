@@ -72,3 +72,26 @@ class BenchSlots:
         reach = 3 * variables + shocks
         inputs = (0, variables, 2 * variables, 3 * variables)
         return cls(*inputs, reach, reach + 1, reach + 2, reach + 2 + variables)
+
+
+CHUNK = 8
+"""Dense blocks are padded to whole vectors of this length."""
+
+
+@dataclass(frozen=True)
+class MatrixColumns:
+    """Where each part of a dense block's row starts. Variables that are not states come first."""
+
+    states: int
+    sides: int
+    """The right-hand sides: one for each state, and then the residual."""
+    end: int
+
+    @classmethod
+    def of(cls, variables: int, states: int) -> "MatrixColumns":
+        sides = variables - states + _padded(states)
+        return cls(variables - states, sides, sides + _padded(states + 1))
+
+
+def _padded(length: int) -> int:
+    return -(-length // CHUNK) * CHUNK

@@ -1,6 +1,5 @@
 """LLVM: from IR to object code for this CPU, and from object code to addresses."""
 
-import ctypes
 import functools
 import math
 import os
@@ -46,14 +45,14 @@ def _host() -> Cpu:
     return Cpu(llvm.get_host_cpu_name(), features)
 
 
-def _target_machine(cpu: Cpu, effort: int = 2) -> llvm.TargetMachine:
+def _target_machine(cpu: Cpu) -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     # MCJIT's relocations: x86 needs static code, and PowerPC position-independent code.
     architecture = llvm.get_process_triple().split("-")[0]
     relocation = {"x86_64": "static", "powerpc64le": "pic"}.get(architecture, "default")
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu.name, cpu.features, opt=effort, reloc=relocation, codemodel="jitdefault", jit=True
+        cpu.name, cpu.features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
     )
 
 
@@ -63,10 +62,10 @@ def _parse(ir: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     return module
 
 
-def compile_ir(ir: str, cpu: Cpu, effort: int = 2) -> bytes:
+def compile_ir(ir: str, cpu: Cpu) -> bytes:
     """For generated code, which has no loops and nothing left to share."""
     with _lock:
-        machine = _target_machine(cpu, effort)
+        machine = _target_machine(cpu)
         return bytes(machine.emit_object(_parse(ir, machine)))
 
 
@@ -103,14 +102,3 @@ class LoadedCode:
     def address(self, function: str) -> int:
         with _lock:
             return int(self._engine.get_function_address(function))
-
-
-def lapack_solver() -> int:
-    """The address of LAPACK's dgesv, from SciPy's table for Cython."""
-    from scipy.linalg import cython_lapack
-
-    capsule = cython_lapack.__pyx_capi__["dgesv"]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
-    pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    name = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    return int(pointer_in(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sep.kernel.layout import BenchSlots, Slots
+from sep.kernel.layout import BenchSlots, MatrixColumns, Slots
 
 
 class Outcome(IntEnum):
@@ -33,8 +33,8 @@ INTEGERS = (
     *("first_tail", "group_size"),  # the first node of the first tail; the distance between groups
     *Slots.__annotations__,
     *(f"bench_{name}" for name in BenchSlots.__annotations__),
-    *("ascend", "descend", "linearise_fork", "linearise_tail", "lapack"),  # addresses, or 0
-    *("row_stride", "column_stride"),  # of `matrix`, which LAPACK wants by columns
+    *("ascend", "descend", "linearise_fork", "linearise_tail"),  # addresses, or 0
+    *(f"matrix_{name}" for name in MatrixColumns.__annotations__),
     "risk_degree",  # of the risk correction as a polynomial in the states; -1 if there is none
     *("periods", "solved", "most_steps", "auditing"),
     *("period_count", "audit_due"),  # over the workspace's life
@@ -42,14 +42,14 @@ INTEGERS = (
 )
 REALS = ("tolerance", "risk_scale", "largest_error")
 INTEGER_ARRAYS = (
-    *("states", "forward", "state_column"),
-    *("entry_equation", "entry_variable", "entry_shift"),
+    *("states", "forward", "row_order", "column_of"),
+    *("entry_equation", "entry_variable", "entry_column"),
     *("tail_rule", "fork_rule"),  # the slot of each entry of P, or -1
     *("forks", "fork_parents", "fork_children"),  # parents come before their children
     *("roots", "origins"),  # for each path; an origin is the root's parent
     *("tail_parents", "tail_lengths"),  # for each lane of each group
     *("group_rows", "stale_rows", "departed_rows", "near_kink_rows"),  # counts from the head
-    *("pivots", "steps_out"),
+    *("pivot_rows", "nonzeros", "below_starts", "below", "beside_starts", "beside", "steps_out"),
 )
 REAL_ARRAYS = (
     *("values", "shared", "carry", "bench", "matrix", "child_rule", "scratch", "before_audit"),

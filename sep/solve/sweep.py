@@ -7,8 +7,8 @@ import numpy as np
 from sep.kernel import layout
 from sep.kernel.build import Kernel
 from sep.kernel.driver.load import load_driver
-from sep.kernel.layout import BenchSlots, Slots
-from sep.kernel.machine import lapack_solver, target_cpu
+from sep.kernel.layout import BenchSlots, MatrixColumns, Slots
+from sep.kernel.machine import target_cpu
 from sep.kernel.system import Integers, System
 from sep.kernel.trace import rule_slots
 from sep.kernel.workspace import MOST_STEPS, Outcome, Workspace, aligned_zeros
@@ -91,6 +91,7 @@ class SweepNewton(Newton):
         self._slots = _slots(stack.system)
         self._place = Placement(stack, kernel, paths)
         self._describe_model()
+        self._describe_dense_block()
         self._describe_tree()
         self._describe_correction()
         self._values = self.workspace.arrays["values"]
@@ -157,13 +158,11 @@ class SweepNewton(Newton):
         address = kernel.code.address
         if kernel.straight:
             self.workspace.set(ascend=address("ascend"), descend=address("descend"))
-            self.workspace.set(row_stride=size + states + 1, column_stride=1)
-        else:
-            self.workspace.set(lapack=lapack_solver(), row_stride=1, column_stride=size)
         self.workspace.set(
             **vars(self._slots),
             **{f"bench_{name}": slot for name, slot in vars(bench).items()},
-            **{f"entry_{name}": table for name, table in vars(kernel.pattern).items()},
+            entry_equation=kernel.pattern.equation,
+            entry_variable=kernel.pattern.variable,
             linearise_fork=address("linearise_fork"),
             linearise_tail=address("linearise_tail" if system.has_own_tails else "linearise_fork"),
             variables=size,
@@ -175,7 +174,6 @@ class SweepNewton(Newton):
             tolerance=self.stack.tolerance,
             states=system.states,
             forward=system.forward,
-            state_column=np.searchsorted(system.states, np.arange(size)),
             tail_rule=kernel.rule_slots,
             fork_rule=rule_slots(self._slots.rule, np.ones((size, states), bool)),
             scale=system.scale,
@@ -186,11 +184,30 @@ class SweepNewton(Newton):
             shared=shared,
             carry=aligned_zeros(size * kernel.width),
             bench=aligned_zeros((bench.jacobian + nonzeros) * kernel.width),
-            matrix=aligned_zeros(size * (size + states + 1)),
-            child_rule=np.zeros(size * (states + 1)),
             scratch=np.zeros(states + size),
-            pivots=np.zeros(size + 2),
             before_audit=np.zeros(self.paths * size),
+        )
+
+    def _describe_dense_block(self) -> None:
+        system, kernel = self.stack.system, self.kernel
+        size, pattern, order = len(system.scale), kernel.pattern, kernel.block_order
+        columns = MatrixColumns.of(size, len(system.states))
+        column_of = np.argsort(order.columns)
+        below, beside = np.tril(order.filled, -1).T, np.triu(order.filled, 1)
+        side = columns.sides + np.searchsorted(system.states, pattern.variable)
+        self.workspace.set(
+            **{f"matrix_{name}": start for name, start in vars(columns).items()},
+            entry_column=np.choose(pattern.shift + 1, [side, column_of[pattern.variable], -1]),
+            row_order=order.rows,
+            below=below.nonzero()[1],
+            below_starts=np.cumsum([0, *below.sum(axis=1)]),
+            beside=beside.nonzero()[1],
+            beside_starts=np.cumsum([0, *beside.sum(axis=1)]),
+            column_of=column_of,
+            matrix=aligned_zeros(size * columns.end),
+            child_rule=np.zeros(size * (columns.sides - columns.states + 1)),
+            pivot_rows=np.zeros(size),
+            nonzeros=np.zeros(2 * size + 1),
         )
 
     def _describe_tree(self) -> None:

@@ -6,7 +6,8 @@ This solves the forks, the nodes whose fixed pivots fail, and every node of a la
 import math
 
 from sep.kernel import layout
-from sep.kernel.driver.native import Work, as_c_ints, at, call, compiled
+from sep.kernel.driver.gauss import solve_matrix
+from sep.kernel.driver.native import Work, add_chunk, at, call, compiled
 from sep.kernel.workspace import Outcome
 
 NOT_FINITE, SINGULAR = -int(Outcome.NOT_FINITE), -int(Outcome.SINGULAR)
@@ -39,6 +40,12 @@ def place_on_bench(w: Work, lane: int, parent: int, node: int, child: int, branc
         bench[(w.bench_lead + w.forward[f]) * width] = lead
 
 
+@compiled("i")
+def rule_span(w: Work) -> int:
+    """A row of `child_rule` holds P, padded to this length, and then q."""
+    return w.matrix_sides - w.matrix_states
+
+
 @compiled("", "iii")
 def gather_child_rule(w: Work, child: int, branch: int, is_fresh: int) -> None:
     """Copy the child's [P q] as its parent sees it, with the slope of the risk correction."""
@@ -46,12 +53,12 @@ def gather_child_rule(w: Work, child: int, branch: int, is_fresh: int) -> None:
     slots = w.tail_rule if child >= w.first_tail else w.fork_rule
     for f in range(w.forward_count):
         variable = w.forward[f]
-        rule = at(w.child_rule, variable * (states + 1))
+        rule = at(w.child_rule, variable * (rule_span(w) + 1))
         for j in range(states):
             slot = slots[variable * states + j]
             rule[j] = w.values[child + slot * width] if slot >= 0 else 0.0
         # A child that was not linearised again already lies on its rule.
-        rule[states] = w.values[child + (w.step + variable) * width] if is_fresh else 0.0
+        rule[rule_span(w)] = w.values[child + (w.step + variable) * width] if is_fresh else 0.0
         for j in range(states if branch >= 0 and w.risk_degree > 0 else 0):
             slope = w.risk_linear[(branch * w.forward_count + f) * states + j]
             for k in range(states if w.risk_degree > 1 else 0):
@@ -62,74 +69,29 @@ def gather_child_rule(w: Work, child: int, branch: int, is_fresh: int) -> None:
 @compiled("", "if")
 def add_branch(w: Work, lane: int, weight: float) -> None:
     """Add one child's share of [B + C P', A, f + C q'], each row over its scale."""
-    width, size, states, across = w.width, w.variables, w.state_count, w.column_stride
-    bench, residuals = at(w.bench, lane), at(w.scratch, states)
-    last = (size + states) * across
-    for i in range(size):
+    width, states, bench = w.width, w.state_count, at(w.bench, lane)
+    residuals, last, span = at(w.scratch, states), w.matrix_sides + states, rule_span(w)
+    for i in range(w.variables):
         residual = weight * w.equation_weight[i] * bench[(w.bench_residual + i) * width]
         residuals[i] += residual
-        w.matrix[i * w.row_stride + last] += residual
+        w.matrix[i * w.matrix_end + last] += residual
     for entry in range(w.nonzero_count):
-        i, variable = w.entry_equation[entry], w.entry_variable[entry]
-        row = at(w.matrix, i * w.row_stride)
+        i, column = w.entry_equation[entry], w.entry_column[entry]
+        row = at(w.matrix, i * w.matrix_end)
         slope = weight * w.equation_weight[i] * bench[(w.bench_jacobian + entry) * width]
-        if w.entry_shift[entry] == 0:
-            row[variable * across] += slope
-        elif w.entry_shift[entry] < 0:
-            row[(size + w.state_column[variable]) * across] += slope
-        else:
-            rule = at(w.child_rule, variable * (states + 1))
-            for j in range(states):
-                row[w.states[j] * across] += slope * rule[j]
-            row[last] += slope * rule[states]
-
-
-@compiled("i")
-def solve_matrix(w: Work) -> int:
-    """Overwrite the right-hand sides with the solution; 0 if the matrix is singular."""
-    size, columns, matrix = w.variables, w.variables + w.state_count + 1, w.matrix
-    if w.lapack:
-        ints = as_c_ints(w.pivots)
-        ints[0], ints[1] = size, w.state_count + 1
-        sides = at(matrix, size * size)
-        call(w.lapack, (ints, at(ints, 1), matrix, ints, at(ints, 3), sides, ints, at(ints, 2)))
-        return 1 if ints[2] == 0 else 0
-    # Small blocks are mostly zeros, which this skips and LAPACK does not.
-    order, stride = w.pivots, w.row_stride
-    for i in range(size):
-        order[i] = i * stride
-    for k in range(size):
-        best, largest = k, 0.0
-        for i in range(k, size):
-            if abs(matrix[order[i] + k]) > largest:
-                best, largest = i, abs(matrix[order[i] + k])
-        if largest == 0:
-            return 0
-        order[k], order[best] = order[best], order[k]
-        top = at(matrix, order[k])
-        top[k] = 1 / top[k]
-        for i in range(k + 1, size):
-            row = at(matrix, order[i])
-            if row[k] != 0:
-                factor = row[k] * top[k]
-                for j in range(k + 1, columns):
-                    row[j] -= factor * top[j]
-    for k in range(size - 1, -1, -1):
-        top = at(matrix, order[k])
-        for j in range(size, columns):
-            top[j] *= top[k]
-        for i in range(k):
-            row = at(matrix, order[i])
-            if row[k] != 0:
-                for j in range(size, columns):
-                    row[j] -= row[k] * top[j]
-    return 1
+        if column >= 0:
+            row[column] += slope
+        else:  # a lead
+            rule = at(w.child_rule, w.entry_variable[entry] * (span + 1))
+            for j in range(0, span, layout.CHUNK):
+                add_chunk(at(row, w.matrix_states + j), at(rule, j), slope)
+            row[last] += slope * rule[span]
 
 
 @compiled("")
 def clear_matrix(w: Work) -> None:
     matrix, residuals = w.matrix, at(w.scratch, w.state_count)
-    for i in range(w.variables * (w.variables + w.state_count + 1)):
+    for i in range(w.variables * w.matrix_end):
         matrix[i] = 0.0
     for i in range(w.variables):
         residuals[i] = 0.0
@@ -149,12 +111,12 @@ def store_rule(w: Work, parent: int, node: int, distance: float, regime: float) 
     w.dense_count += 1
     slots = w.tail_rule if node >= w.first_tail else w.fork_rule
     for i in range(size):
-        solution = at(w.matrix, (i if w.lapack else w.pivots[i]) + size * w.column_stride)
+        solution = at(w.matrix, w.pivot_rows[w.column_of[i]] + w.matrix_sides)
         for j in range(states):
             if slots[i * states + j] >= 0:
-                values[node + slots[i * states + j] * width] = -solution[j * w.column_stride]
-        values[node + (w.step + i) * width] = -solution[states * w.column_stride]
-        if not math.isfinite(solution[states * w.column_stride]):
+                values[node + slots[i * states + j] * width] = -solution[j]
+        values[node + (w.step + i) * width] = -solution[states]
+        if not math.isfinite(solution[states]):
             return NOT_FINITE
     for j in range(states):
         values[node + (w.lag_anchor + j) * width] = values[parent + w.states[j] * width]
@@ -203,9 +165,11 @@ def ascend_fork(w: Work, fork: int) -> int:
 
 @compiled("i", "ii")
 def descend_node(w: Work, parent: int, node: int) -> int:
-    """Apply the node's rule to its parent's states. Returns the flags of `descend`."""
+    """Apply the node's rule to its parent's states. Returns the flags of `descend`.
+
+    Its P is dense, as it is a fork or belongs to a large model.
+    """
     width, states, values = w.width, w.state_count, w.values
-    slots = w.tail_rule if node >= w.first_tail else w.fork_rule
     drift = 0.0
     for j in range(states):
         move = values[parent + w.states[j] * width] - values[node + (w.lag_anchor + j) * width]
@@ -213,10 +177,10 @@ def descend_node(w: Work, parent: int, node: int) -> int:
         drift += move * move / (w.scale[w.states[j]] * w.scale[w.states[j]])
     for i in range(w.variables):
         move = values[node + (w.step + i) * width]
+        rule = at(values, node + (w.rule + i * states) * width)
         for j in range(states):
-            # Zero times the infinite slope of sqrt(lag) at zero is no move.
-            if slots[i * states + j] >= 0 and w.scratch[j] != 0:
-                move += values[node + slots[i * states + j] * width] * w.scratch[j]
+            # No move is no move, even along the infinite slope of sqrt(lag) at zero.
+            move += rule[j * width] * w.scratch[j] if w.scratch[j] != 0 else 0.0
         values[node + i * width] = values[node + (w.anchor + i) * width] + move
         drift += move * move / (w.scale[i] * w.scale[i])
     drift *= w.shared[layout.SHARED_PRECISION]

@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic, models, register_model
 
 from sep.kernel import workspace
+from sep.kernel.layout import CHUNK
 
 
 class _Structure(types.Record):
@@ -51,7 +52,9 @@ def compiled(result: str, arguments: str = "") -> Callable[[Any], Any]:
     kinds = {"i": types.int64, "f": types.float64, "": types.void}
     signature = kinds[result](WORKSPACE, *(kinds[kind] for kind in arguments))
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(signature, error_model="numpy", fastmath={"contract"}, _nrt=False, **wrappers)
+    return numba.njit(
+        signature, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False, **wrappers
+    )
 
 
 @intrinsic
@@ -77,11 +80,20 @@ def call(_: Any, address: Any, pointers: Any) -> Any:
 
 
 @intrinsic
-def as_c_ints(_: Any, pointer: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.IntType(32).as_pointer())
+def add_chunk(_: Any, target: Any, source: Any, factor: Any) -> Any:
+    """`target[:CHUNK] += factor * source[:CHUNK]`, as one vector operation."""
 
-    return types.CPointer(types.int32)(pointer), generate
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), CHUNK)
+        into, out_of = (builder.bitcast(arg, vector.as_pointer()) for arg in args[:2])
+        factors = ir.Constant(vector, ir.Undefined)
+        for lane in range(CHUNK):
+            factors = builder.insert_element(factors, args[2], ir.IntType(32)(lane))
+        product = builder.fmul(factors, builder.load(out_of, align=8), flags=["contract"])
+        total = builder.fadd(builder.load(into, align=8), product, flags=["contract"])
+        builder.store(total, into, align=8)
+
+    return types.void(target, source, types.float64), generate
 
 
 @intrinsic

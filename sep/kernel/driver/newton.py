@@ -10,7 +10,8 @@ from sep.kernel.workspace import MOST_HALVINGS, MOST_SETBACKS, Outcome
 
 CONVERGED, DIVERGED, CYCLED = int(Outcome.CONVERGED), int(Outcome.DIVERGED), int(Outcome.CYCLED)
 
-FIRST_AUDITS = 32
+FIRST_AUDITS = 4
+"""So many periods are all audited. Then the gap grows with the run, up to the longest."""
 LONGEST_AUDIT_GAP = 64
 FINEST_PRECISION = 1e18
 """One over the square of the smallest radius; under that, rounding would keep nodes stale."""
