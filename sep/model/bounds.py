@@ -52,6 +52,20 @@ def steady_branches(
     return rewrite(roots, rule), tied
 
 
+def released(model: Model) -> list[Expr]:
+    """The residuals with each bound that binds at the steady state at its other branch."""
+    values = _steady_gaps(model, model.residuals)
+    binds = at_steady_state(model, [bound.binds for bound in model.bounds])
+    gaps = {gap for bound, on in zip(model.bounds, binds, strict=True) if on for gap in bound.gaps}
+
+    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if node.op != "switch" or node.args[0] not in gaps:
+            return None
+        return args[2] if values[node.args[0]] >= 0 else args[1]
+
+    return rewrite(model.residuals, rule)
+
+
 def tie_message(model: Model, tied: set[Expr]) -> str:
     names = [
         f"the bound '{b.name}' (line {b.location.line})" for b in model.bounds if tied & set(b.gaps)

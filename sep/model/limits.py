@@ -3,7 +3,8 @@
 FILE_BYTES = 10_000_000
 EXPANDED_CHARACTERS = 10_000_000
 LINES = 300_000
-"""In one file; also statements, after the macros."""
+"""In one file."""
+STATEMENTS = 50_000
 MACRO_STEPS = 1_000_000
 """Directives, lines and operations that the macro processor carries out, in all."""
 MACRO_ITEMS = 1_000_000
@@ -16,7 +17,7 @@ SHIFT = 1_000
 """The longest lead or lag."""
 UNKNOWNS = 5_000
 """Variables, hidden ones included; also shocks."""
-PERIOD = 1_000_000
-"""The last period of a deterministic shock."""
+PERIOD = 100_000
+"""The last period of a deterministic shock; also their number."""
 MATRIX_ENTRIES = 250_000
 """Entries in one of MATLAB's matrices; a larger one is left unknown."""

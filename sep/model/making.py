@@ -7,7 +7,8 @@ from pathlib import Path, PurePath
 
 from sep.errors import Location, ModelError, SepError
 from sep.model.assembly import assemble
-from sep.model.bounds import at_steady_state
+from sep.model.bounds import at_steady_state, released
+from sep.model.expression import ZERO, substitute, symbol, symbols
 from sep.model.grammar.text import Files
 from sep.model.macro import processor
 from sep.model.matlab.script import Script, read_script
@@ -17,6 +18,7 @@ from sep.model.reading.modfile import EXOGENOUS, ModFile, cause
 from sep.model.reading.scalars import Unassigned
 from sep.model.recipe import Solution, Source
 from sep.model.spelling import lines, listed
+from sep.model.steady.roots import find_root
 from sep.model.steady.solution import NotFound, SteadyState, follow, steady_state
 from sep.model.system.equations import System, translate
 
@@ -57,6 +59,8 @@ def _make(source: Source, files: Files, script: Script | None = None) -> Model:
     system = translate(file)
     found = _steady_state(file, system, source)
     model = assemble(file, system, found)
+    if not (source.solution or found.given) and _binding(model):
+        found, model = _off_the_bounds(file, system, source, model) or (found, model)
     solution = Solution(found.levels, found.given, file.steady_function is not None)
     cautions = [
         f"{file.name}, {lines(at, file.name)}: {text}" for text, at in file.cautions.items()
@@ -117,6 +121,31 @@ def _from_own_values(
         return steady_state(file, system, parameters, {**guess, **exogenous}, effort=0.005)
 
     return follow(solve_at, steady_state(own, system, own.parameters, own_levels))
+
+
+def _off_the_bounds(
+    file: ModFile, system: System, source: Source, model: Model
+) -> tuple[SteadyState, Model] | None:
+    """Another steady state, where no bound binds, unless the guess asks for one that does.
+
+    A lower bound on the interest rate gives a second steady state, which is seldom the one meant.
+    """
+    levels = {**_levels(file), **source.guess, **source.exogenous}
+    residuals = released(model)
+    static = {x: symbol(x.name) if x.name in model.unknowns else ZERO for x in symbols(residuals)}
+    residuals = substitute(residuals, static)
+    for filler in (0.0, 1.0):
+        guess = model.state({}, {name: levels.get(name, filler) for name in model.variables})
+        if levels.keys() & set(model.variables) and _binding(replace(model, steady_state=guess)):
+            return None
+        start = dict(zip(map(symbol, model.unknowns), guess.tolist(), strict=True))
+        point = find_root(residuals, start, effort=0.05)[0]
+        nearer = levels | {name: point[symbol(name)] for name in model.variables}
+        with contextlib.suppress(ModelError):
+            found = steady_state(file, system, file.parameters, nearer, effort=0.01)
+            if not _binding(other := assemble(file, system, found)):
+                return found, other
+    return None
 
 
 def _binding(model: Model) -> list[str]:

@@ -28,6 +28,22 @@ def test_a_variable_stands_for_its_steady_state_after_steady():
     assert scenario.histval == {("x", -1): 0.5}
 
 
+@pytest.mark.parametrize(
+    "position",
+    [
+        "varlist_indices('y', M_.endo_names)",
+        "strmatch('y',M_.endo_names,'exact')",
+        "find(strcmp(M_.endo_names, 'y'))",
+    ],
+)
+def test_a_start_taken_from_dynares_steady_state(position):
+    code = (
+        f"i = {position};\nlevel = oo_.steady_state(i);\nhistval; y(0) = level*M_.params(1); end;"
+    )
+    text = AR + "var y; model; y = 3*x; end; initval; e = 1; end; steady;\n" + code
+    assert read(text).scenario.histval == {("y", 0): 3}
+
+
 def test_a_transition_between_two_calibrations():
     scenario = read(LEVELS + "rho = 0.75; endval; e = 1; end; steady; simul(periods=9);").scenario
     assert scenario.initval == Values({"x": 2, "e": 1}, steady=False)

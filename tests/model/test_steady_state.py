@@ -69,6 +69,13 @@ def test_continuation_follows_the_root_from_the_files_own_value():
     assert steady(read(text, parameters={"a": 10_200})) == approx({"x": 10_200})
 
 
+def test_of_two_steady_states_the_one_off_the_bound_is_found_unless_the_guess_is_on_it():
+    text = """var i p; varexo e; model; i = 1.01*p(+1); i = max(1, 1.0302*(p/1.02)^2 + e); end;"""
+    assert steady(read(text)) == approx({"i": 1.0302, "p": 1.02})
+    assert steady(read(text + "initval; p = 1.0055; end;")) == approx({"i": 1.0302, "p": 1.02})
+    assert steady(read(text + "initval; p = 0.99; end;")) == approx({"i": 1, "p": 1 / 1.01})
+
+
 def test_no_steady_state_names_the_equation():
     message = refusal(AR + "var y; model;\n[name='Drift'] y = y(-1) + 0.01 + x; end;")
     assert message.startswith("m.mod:9:") and "-0.01 in 'Drift'" in message

@@ -8,11 +8,12 @@ import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
+from sep.model import limits
 from sep.model.grammar import keywords
 from sep.model.grammar.text import Span, Text
 
 _COMMENT = r"//.*|%.*|/\*(?s:.*?)(?:\*/|\Z)"
-_BLANK = re.compile(rf"{_COMMENT}|\n|[^\S\n]+|;", re.MULTILINE)
+_BLANK = re.compile(rf"{_COMMENT}|[\s;]+", re.MULTILINE)
 _IN_STATEMENT = re.compile(rf"""(?P<comment>{_COMMENT})|'[^']*'|"[^"\n]*"|\$[^$]*\$|;""", re.M)
 _IN_MATLAB = re.compile(
     rf"""(?P<comment>{_COMMENT}|\.\.\..*\n)|(?<![\w)\]}}.'])'(?:[^'\n]|'')*+'|"[^"\n]*"|"""
@@ -50,6 +51,7 @@ class Scanner:
         self._declared = declared
         self._at = 0
         self._commented = False
+        self._count = 0
 
     def __iter__(self) -> Iterator[Statement]:
         while self._skip_blanks():
@@ -75,6 +77,12 @@ class Scanner:
     def _here(self) -> Span:
         return Span("", self._at, self._source)
 
+    def _span(self, text: str, start: int) -> Span:
+        self._count += 1
+        if self._count > limits.STATEMENTS:
+            raise self._here().error(f"there are over {limits.STATEMENTS:,} statements")
+        return Span(text, start, self._source)
+
     def _skip_blanks(self) -> bool:
         while match := _BLANK.match(self._text, self._at):
             if match[0].startswith("/*") and not match[0].endswith("*/"):
@@ -89,7 +97,7 @@ class Scanner:
             pieces.append(self._text[self._at : match.start()])
             self._at = match.end()
             if match[0] == ";":
-                return Span("".join(pieces), start.start, self._source)
+                return self._span("".join(pieces), start.start)
             pieces.append(_blanked(match))
         raise start.error("this statement has no ';' at its end")
 
@@ -139,7 +147,7 @@ class Scanner:
             line_ends = token == "\n" and not self._matrix_goes_on(brackets)
             if line_ends or (not brackets and token in (",", ";")):
                 if (text := "".join(pieces)).strip():
-                    yield Statement("", Span(text, start, self._source))
+                    yield Statement("", self._span(text, start))
                 if line_ends:
                     return
                 start, pieces = self._at, []

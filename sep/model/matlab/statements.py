@@ -46,9 +46,14 @@ class _Branch:
 
 
 class Matlab:
-    def __init__(self, file: ModFile, assign: Callable[[str, float, Span], None]) -> None:
-        """`assign` gives a parameter its value."""
-        self._file, self._assign = file, assign
+    def __init__(
+        self,
+        file: ModFile,
+        assign: Callable[[str, float, Span], None],
+        resolve: Callable[[Span], Span],
+    ) -> None:
+        """`assign` gives a parameter its value; `resolve` looks into Dynare's structures."""
+        self._file, self._assign, self._resolve = file, assign, resolve
         self._scope = NumberScope(file, file.workspace.get)
         self._branches: list[_Branch] = []
         self._outer: list[bool | None] = []
@@ -110,6 +115,7 @@ class Matlab:
 
     def _value(self, span: Span) -> float | Matrix | ModelError:
         with contextlib.suppress(ModelError):
+            span = self._resolve(span)
             return self._scope.value(parse(span), span)
         try:
             value = self._scope.calculator.evaluate(span)
@@ -146,8 +152,8 @@ class Matlab:
         left, value = span.part(0, match.end(1)), self._value(span.part(match.end()))
         if isinstance(value, ModelError):
             return False
-        matrix = self._file.matrices[match[2]].copy()
         try:
+            matrix = self._scope.calculator.evaluate(span.part(*match.span(2))).copy()
             indices = list(parse(left, language="matlab").args[1:])
             places = self._scope.calculator.places(matrix, indices, left)
             shape = matrix[places].shape

@@ -10,6 +10,7 @@ from sep.model.grammar.scanner import Scanner, Statement, options
 from sep.model.grammar.syntax import parse
 from sep.model.grammar.text import Span, Text
 from sep.model.matlab.statements import Matlab
+from sep.model.matlab.structures import resolved
 from sep.model.reading.commands import read_command
 from sep.model.reading.declarations import declare
 from sep.model.reading.estimation import read_starting_values, use_starting_values
@@ -59,9 +60,10 @@ class _Reader:
     def __init__(self, file: ModFile) -> None:
         self._file = file
         self._scope = NumberScope(file, self._lookup)
-        self._matlab = Matlab(file, self._set_parameter)
+        self._matlab = Matlab(file, self._set_parameter, self._resolved)
         self._unsettled: list[tuple[Numbers, dict[str, float]]] = []
         """The parameters and levels at the last `steady`, until its result is needed."""
+        self._computed_from: object = None
         self._since_steady: set[str] = set()
 
     def read(self, statement: Statement) -> None:
@@ -139,10 +141,16 @@ class _Reader:
             self._settle()
         return file.levels.get(name, 0.0)
 
+    def _resolved(self, span: Span) -> Span:
+        return resolved(self._file, span, self._lookup)
+
     def _compute_parameters(self) -> None:
         """Let steady_state_model set its parameters, if all that it needs is there already."""
-        with contextlib.suppress(ModelError):
-            self._file.parameters |= computed_parameters(self._file)
+        file = self._file
+        if self._computed_from != (file.parameters, file.levels, len(file.steady_block)):
+            with contextlib.suppress(ModelError):
+                file.parameters |= computed_parameters(file)
+            self._computed_from = dict(file.parameters), dict(file.levels), len(file.steady_block)
 
     def _settle(self) -> None:
         """Carry out the last `steady` command, now that its result is needed."""
@@ -162,7 +170,7 @@ class _Reader:
         if self._file.kind(name) != "parameters":
             message = f"'{name}' is {self._file.symbols[name].role}; give its value in initval"
             raise span.error(message)
-        value = self._scope.attempt(right)
+        value = self._scope.attempt(self._resolved(right))
         if isinstance(value, float) and math.isnan(value):
             value = span.error(f"the parameter '{name}' is NaN: this has no real value")
         if isinstance(value, ModelError) and name not in self._file.overrides:
@@ -195,7 +203,7 @@ class _Reader:
             if sides is None:
                 raise line.error(f"expected NAME = VALUE in {keyword}")
             name = file.require(sides[0], VARIABLES, line)
-            value = self._scope.attempt(sides[1])
+            value = self._scope.attempt(self._resolved(sides[1]))
             if (
                 file.kind(name) == "var"
                 and isinstance(value, ModelError)
@@ -208,7 +216,7 @@ class _Reader:
 
     def _read_history(self, statement: Statement) -> None:
         history = self._file.histval = {}
-        for line in statement.body:
+        for line in map(self._resolved, statement.body):
             tags, local, left, right, *_ = parse(line, "equation").args
             if left.kind != "call" or right is None or local or tags.args:
                 raise line.error("expected NAME(PERIOD) = VALUE in histval")

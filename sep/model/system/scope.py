@@ -49,6 +49,8 @@ class ModelScope:
 
     def call(self, node: Node, span: Span) -> Expr:
         name, word = node.text, node.text.lower()
+        if name in self._locals:
+            raise span.error(f"the local variable '{name}' takes no lead or lag", node.at)
         if self.knows(name):
             return self._at(name, formula.shift(formula.arguments(node, span, 1)[0], span, name))
         if word == "expectation":
@@ -62,7 +64,7 @@ class ModelScope:
 
     def _at(self, name: str, shift: int) -> Expr:
         if name in self._locals:
-            return shifted(self._locals[name], shift, self.timeless)
+            return self._locals[name]
         if name in self.timeless:
             return symbol(name)
         return symbol(name, shift - (name in self._file.predetermined))
