@@ -27,14 +27,24 @@ def command(
             "a share of the equation's largest term",
         ),
     ] = None,
+    check_quadrature: Annotated[
+        str | None,
+        option(
+            "--check-quadrature",
+            "RULE",
+            "The rule of the expectation that measures the errors.",
+            MEASURE,
+            "aligned if a setting is; else gauss-hermite, or unscented beyond 3 shocks",
+        ),
+    ] = None,
     check_nodes: Annotated[
         int | None,
         option(
             "--check-nodes",
             "N",
-            "Gauss-Hermite nodes a shock in the expectation that measures the errors.",
+            "Its nodes a shock.",
             MEASURE,
-            "7 for one shock, fewer for more",
+            "more than the method's; 7 for one shock",
         ),
     ] = None,
     target: Annotated[
@@ -55,13 +65,13 @@ def command(
         option(
             "--quadrature",
             "RULE,RULE",
-            "gauss-hermite, unscented or both.",
+            "Among gauss-hermite, unscented and aligned.",
             METHOD,
             "gauss-hermite for one shock, else unscented",
         ),
     ] = None,
     nodes: Annotated[
-        Texts, option("--nodes", "N,N", "The method's Gauss-Hermite nodes a shock.", METHOD, "3")
+        Texts, option("--nodes", "N,N", "The method's nodes a shock.", METHOD, "3")
     ] = None,
     tree: Annotated[
         Texts, option("--tree", "sparse,full", "Which nodes fork.", METHOD, "sparse")
@@ -95,7 +105,7 @@ def command(
     given: dict[str, Any] = {name: _items(texts) for name, texts in lists.items() if texts}
     given |= draws.given() | method.given() | workers.given()
     given |= {"units": listed(units), "check_nodes": check_nodes, "pruned": not unpruned}
-    given |= {"target": target, "target_max": target_max}
+    given |= {"target": target, "target_max": target_max, "check_quadrature": check_quadrature}
     picture = plot or f"{model.name}_accuracy.png"
     present(sep.accuracy, model, picture, None, quiet, out=out, overwrite=overwrite, **given)
 

@@ -44,6 +44,7 @@ def accuracy(
     units: str | Sequence[str] | None = None,
     perturbation: int | Sequence[int] | None = None,
     pruned: bool = True,
+    check_quadrature: str | None = None,
     check_nodes: int | None = None,
     target: float = 1e-5,
     target_max: float | None = None,
@@ -80,9 +81,10 @@ def accuracy(
         perturbation: the orders of perturbation rules to measure, against the model with its
             bounds. The extended path is then measured only if some field of the method is given.
         pruned: whether those rules are pruned.
-        check_nodes: Gauss-Hermite nodes a shock in the expectation that measures the errors. By
-            default 7, 5 or 3 for one, two or three shocks, or two more than the method's if that
-            is more; and the unscented rule for more shocks.
+        check_quadrature: the rule of the expectation that measures the errors. By default
+            "aligned" if a setting uses that; else "gauss-hermite", or "unscented" beyond 3 shocks.
+        check_nodes: its nodes a shock. By default more than any setting's: at least 7, 5 or 3 for
+            one, two or three shocks, and 31 if aligned.
         target: the geometric mean of the error that no equation may exceed.
         target_max: the error that no equation may exceed in any period.
         out: a .csv file, with a row for each equation and setting.
@@ -104,7 +106,7 @@ def accuracy(
     orders = [] if perturbation is None else choices.several(perturbation, "perturbation")
     only_rules = orders and method is None and not chosen
     methods = [] if only_rules else choices.choose_methods(model, method, chosen)
-    rule = choices.measuring_rule(model, methods, check_nodes)
+    rule = choices.measuring_rule(model, methods, check_quadrature, check_nodes)
     _caution(equations, units, bool(orders))
     settings = choices.engine_settings(model, methods, initial)
     settings += choices.rule_settings(model, orders, pruned, initial)

@@ -13,7 +13,7 @@ from sep.model.distributions import innovations
 from sep.model.model import Array, Model
 from sep.run.crew import Shipped
 from sep.run.engines import Blueprint
-from sep.settings import Method, whole_number
+from sep.settings import CHOICES, Method, whole_number
 from sep.simulate.accuracy_policies import EnginePolicy, PrunedPolicy, RulePolicy
 from sep.simulate.engine import Engine
 from sep.simulate.options import choose_method
@@ -23,7 +23,8 @@ from sep.solve.quadrature import Quadrature, quadrature, quadrature_size
 
 _USUAL_NODES = {1: 7, 2: 5, 3: 3}
 """By the number of shocks. With more, a product is too dear, and the unscented rule stands in."""
-_MOST_NODES = 100_000
+_ALIGNED_NODES = 31
+_MOST_A_SHOCK, _MOST_NODES = 201, 100_000
 _WITHOUT_RISK = ("hybrid", "quadrature", "nodes", "alpha", "tree")
 
 
@@ -60,8 +61,8 @@ def choose_methods(model: Model, method: Any, chosen: dict[str, Any]) -> list[Me
     for base, *values in itertools.product(several(method, "method"), *lists.values()):
         found = choose_method(model, base, **dict(zip(lists, values, strict=True)))
         found = found.resolved(len(model.live_shocks))
-        unused = _WITHOUT_RISK if found.order == 0 else ()
-        unused += ("nodes",) if found.quadrature == "unscented" else ("alpha",)  # type: ignore[assignment]
+        unused = [*_WITHOUT_RISK] if found.order == 0 else []
+        unused.append("nodes" if found.quadrature == "unscented" else "alpha")
         plain = Method(hybrid=0).resolved(len(model.live_shocks))
         methods.append(replace(found, **{name: getattr(plain, name) for name in unused}))
     return list(dict.fromkeys(methods))
@@ -91,17 +92,25 @@ def rule_settings(model: Model, orders: list[int], pruned: bool, initial: Any) -
     return settings
 
 
-def measuring_rule(model: Model, methods: list[Method], nodes: int | None) -> Quadrature:
+def measuring_rule(
+    model: Model, methods: list[Method], kind: str | None, nodes: int | None
+) -> Quadrature:
     """By default finer than the methods' own, which cannot see their error of integration."""
-    shocks = len(innovations(model))
-    if nodes is None and shocks not in _USUAL_NODES:
-        return quadrature(model, Method(quadrature="unscented"))
+    shocks, risky = len(innovations(model)), [method for method in methods if method.order]
+    if kind is None and any(method.quadrature == "aligned" for method in risky):
+        kind = "aligned"
+    elif kind is None:
+        kind = "unscented" if nodes is None and shocks not in _USUAL_NODES else "gauss-hermite"
+    if kind not in CHOICES["quadrature"]:
+        kinds = ", ".join(CHOICES["quadrature"])
+        raise InputError(f"--check-quadrature must be one of {kinds}, not {kind!r}")
     if nodes is None:
-        own = [m.nodes + 2 for m in methods if m.order and m.quadrature == "gauss-hermite"]
-        nodes = max([_USUAL_NODES[shocks], *own])
-    nodes = whole_number("check_nodes", nodes, 1)
-    method = Method(quadrature="gauss-hermite", nodes=nodes, tree="full")
-    if nodes > 201 or quadrature_size(model, method) > _MOST_NODES:
+        own = max((method.nodes for method in risky if method.quadrature == kind), default=0)
+        usual = _USUAL_NODES.get(shocks, 3)
+        nodes = max(2 * own + 1, _ALIGNED_NODES) if kind == "aligned" else max(own + 2, usual)
+        nodes = min(nodes, _MOST_A_SHOCK)
+    method = Method(quadrature=kind, nodes=whole_number("check_nodes", nodes, 1), tree="full")
+    if nodes > _MOST_A_SHOCK or quadrature_size(model, method) > _MOST_NODES:
         raise InputError(f"--check-nodes {nodes} is too many for {shocks} independent shocks")
     return quadrature(model, method)
 

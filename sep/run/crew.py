@@ -16,7 +16,7 @@ from sep.run.driver import WORKER_START_SECONDS, Resources
 from sep.run.execution import Progress
 from sep.run.pool import Pool, Result, Task, on_one_thread
 
-_TRIAL_SECONDS = 0.3
+TRIAL_SECONDS = 0.3
 
 
 class Crew(ExitStack):
@@ -39,7 +39,7 @@ class Crew(ExitStack):
             spent, left = time.perf_counter() - began, len(tasks) - done
             if (
                 left > 1
-                and spent > _TRIAL_SECONDS
+                and spent > TRIAL_SECONDS
                 and spent * left > 2 * WORKER_START_SECONDS * done
             ):
                 break

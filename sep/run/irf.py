@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _USUAL_PERIODS = 40
-_TASK_SECONDS = 0.4
+TASK_SECONDS = 0.4
 _VECTOR_LANES = 8
 
 
@@ -134,7 +134,7 @@ def _models(model: Model, bounds: Any, compares: bool) -> dict[str, Model]:
 
 def _paths(crew: Crew, side: Side, experiment: Experiment, count: int, periods: int) -> Paths:
     """Tasks do not depend on the workers, so neither does the result."""
-    affordable = int(_TASK_SECONDS / (periods * expected_pace(side.model, Cell(side.method))))
+    affordable = int(TASK_SECONDS / (periods * expected_pace(side.model, Cell(side.method))))
     stride = max(affordable // _VECTOR_LANES * _VECTOR_LANES or affordable, 1)
     numbers = range(count)
     tasks = [Task(side, experiment, numbers[start:][:stride]) for start in numbers[::stride]]

@@ -7,9 +7,9 @@ only as far as the roots of F let agents look.
 
 import numpy as np
 
-from sep.model.expression import Evaluator, Expr, symbol
-from sep.model.gradient import gradients
+from sep.kernel.system import System
 from sep.model.model import Array, Model
+from sep.solve.newton import terminal_rule
 from sep.solve.rules import first_order
 
 
@@ -29,7 +29,13 @@ class Truncation:
     def errors(self, horizons: list[int]) -> Array:
         """The standard deviation of each unknown's error: (horizons, unknowns)."""
         model, power = self._model, np.linalg.matrix_power
-        present, lead = _slopes(model)
+        system = System(model, None)
+        if terminal_rule(system, self._ghx).any():  # the tree ends on the first-order rule itself
+            return np.zeros((len(horizons), len(model.unknowns)))
+        present, lead = (
+            system.steady_jacobian[1].copy(),
+            system.steady_jacobian[2][:, model.forward],
+        )
         present[:, model.states] += lead @ self._ghx[model.forward]
         back = -np.linalg.solve(present, lead)
         slips = [
@@ -49,21 +55,3 @@ def _spread(transition: Array, impact: Array, periods: int) -> Array:
         impact = np.linalg.qr(np.hstack([impact, transition @ impact]).T).R.T
         transition = transition @ transition
     return impact
-
-
-def _slopes(model: Model) -> tuple[Array, Array]:
-    """B, and the columns of C that are not zero."""
-    steady = dict(zip(model.unknowns, model.steady_state, strict=True))
-    arguments = [
-        *map(symbol, model.unknowns),
-        *(symbol(model.unknowns[i], 1) for i in model.forward),
-    ]
-    column: dict[Expr, int] = {x: place for place, x in enumerate(arguments)}
-    found = gradients(model.residuals, column)
-    rows = [row for row, gradient in enumerate(found) for _ in gradient]
-    slopes = Evaluator([slope for gradient in found for slope in gradient.values()])
-    jacobian = np.zeros((len(steady), len(column)))
-    jacobian[rows, [column[x] for gradient in found for x in gradient]] = slopes(
-        lambda x: steady.get(x.name, 0.0)
-    )
-    return jacobian[:, : len(steady)], jacobian[:, len(steady) :]

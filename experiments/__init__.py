@@ -1,0 +1,1 @@
+"""Published figures and tables, made again with the public API. See docs/experiments.md."""
