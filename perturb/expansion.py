@@ -79,7 +79,7 @@ class Expansion:
         states, forward, z = len(self.system.states), self.system.forward, gap.ndim - 1
         direct = self.respond(symmetrised(gap))
         # Only the forward rows and the state columns feed back on themselves.
-        core = direct[(forward, *[slice(states)] * z)]
+        core = direct[:, *[slice(states)] * z][forward]
         core = solve_sylvester(self.feedback[forward], self.transition[:, :states], core)
         return direct + np.tensordot(self.feedback, contract(core, [self.transition] * z), 1)
 

@@ -47,7 +47,7 @@ def _equilibrated(system: Linearisation) -> tuple[Linearisation, Array]:
     size = _polynomial_at(
         Linearisation(np.abs(system.jacobian), system.states, system.forward), 1.0
     )
-    rows, unit = np.ones(len(size)), np.ones(len(size))
+    unit: Array = np.ones(len(size))
     for _ in range(20):  # Sinkhorn and Knopp's iteration; rough balance is enough
         rows = 1 / np.where(size.any(axis=1), size @ unit, 1)
         unit = 1 / np.where(size.any(axis=0), rows @ size, 1)

@@ -49,7 +49,8 @@ class Polynomials:
 
     def multiply(self, first: Array, second: Array) -> Array:
         """Row by row."""
-        occurs = first.any(axis=0)[self._pairs[:, 0]] & second.any(axis=0)[self._pairs[:, 1]]
+        occurs = np.take(first.any(axis=0), self._pairs[:, 0])
+        occurs &= np.take(second.any(axis=0), self._pairs[:, 1])
         left, right, target = self._pairs[occurs].T
         product = np.zeros_like(first)
         if len(target):

@@ -20,7 +20,7 @@ Polynomial = list[dict[tuple[int, ...], float]]
 
 def arguments(model: Model) -> dict[Expr, float]:
     """The steady state of each column: lagged states, all unknowns, leads, shocks."""
-    groups = {-1: model.states, 0: range(len(model.unknowns)), 1: model.forward}
+    groups = {-1: model.states, 0: np.arange(len(model.unknowns)), 1: model.forward}
     variables = {
         symbol(model.unknowns[i], shift): float(model.steady_state[i])
         for shift, group in groups.items()

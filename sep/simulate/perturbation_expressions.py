@@ -13,7 +13,7 @@ from sep.model.bounds import at_steady_state, steady_branches
 from sep.model.derivatives import taylor
 from sep.model.expression import Expr, apply, symbol, symbols
 from sep.model.model import Array, Model
-from sep.model.timing import has_lead, shifted
+from sep.model.system.timing import has_lead, shifted
 from sep.simulate.perturbation_view import View
 from sep.solve.rules import sparse_derivatives
 

@@ -13,11 +13,11 @@ from perturb.pruning import PrunedSystem
 from sep.errors import InputError, SepWarning, SolveError
 from sep.model.expression import Evaluator, Expr, symbols
 from sep.model.model import Array, Model
-from sep.settings import whole_number
+from sep.settings import Method, whole_number
 from sep.simulate import result
 from sep.simulate.draws import draw
 from sep.simulate.perturbation_view import View
-from sep.simulate.tables import read_shocks, read_state
+from sep.simulate.tables import read_shocks
 from sep.solve.perturbation import point_of_rest
 from sep.solve.rules import named_errors
 
@@ -93,12 +93,19 @@ class Start(NamedTuple):
 
 def choose_start(model: Model, rule: Rule, initial: Any, pruned: bool) -> Start:
     if not (isinstance(initial, str) and initial == "risky"):
-        state = model.steady_state if initial is None else read_state(initial, model)
-        return Start({(1, 0): (state - model.steady_state)[model.states]})
+        return Start({(1, 0): (_stated(model, initial) - model.steady_state)[model.states]})
     if pruned:
         return Start({g: rest[rule.states] for g, rest in PrunedSystem(rule).rest().items()})
     with named_errors(model):
         return Start({(1, 0): np.nan_to_num(point_of_rest(rule, pruned=False)[rule.states])})
+
+
+def _stated(model: Model, initial: Any) -> Array:
+    if initial is None and model.scenario.histval is None:
+        return model.steady_state
+    from sep.simulate.start import initial_state  # which imports the engine
+
+    return initial_state(model, Method(order=0), initial)
 
 
 class Simulator:

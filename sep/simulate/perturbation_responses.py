@@ -90,5 +90,5 @@ def moving_average(view: View, lags: int) -> "Dataset":
         name = f"{_ORDINALS[degree - 1]}_order" if degree else "constant"
         arrays[name] = ((VARIABLE, *axes), own.pop(0, view.levels.copy()))
         if own:
-            arrays[f"risk_{name}"] = ((VARIABLE, *axes), sum(own.values()))
+            arrays[f"risk_{name}"] = ((VARIABLE, *axes), np.sum(list(own.values()), axis=0))
     return view.dataset("moving average", arrays, coordinates)

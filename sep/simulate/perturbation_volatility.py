@@ -44,7 +44,7 @@ class ConditionallyLinear:
         The arguments w are lagged states, current processes, and any shock that enters directly.
         """
         view, solution = self._view.choose(variables), self._solution
-        rows = [self._model.variables.index(name) for name in view.names]
+        rows = np.array([self._model.variables.index(name) for name in view.names])
         first, second = solution.rule.linear, 2 * solution.rule.dense(2, 0)
         size = np.abs(np.vstack([first, solution.volatility, *second])).max(axis=0)
         used = np.flatnonzero(size > 1e-12 * size.max())

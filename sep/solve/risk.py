@@ -6,13 +6,15 @@ import numpy as np
 
 from perturb.series import degrees
 from perturb.slices import third_order_risk
+from sep.model.expression import digest
 from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.solve.quadrature import Quadrature
-from sep.solve.rules import expansion, named_errors, require_memory
+from sep.solve.rules import expansion, named_errors, remembered, require_memory
 
 LARGEST_CUBIC_TERM = 10**7
 """In entries. Beyond it, hybrid 3 is faster without that term."""
+_WORTH_KEEPING = 10**5
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def risk_correction(model: Model, method: Method, quadrature: Quadrature) -> Ris
     order = method.hybrid if isinstance(method.hybrid, int) else 0
     if not (order and method.order and len(model.live_shocks) and len(model.forward)):
         return RiskCorrection(np.zeros((len(quadrature.weights), size)))
-    constant, slope, curvature = _risk_terms(model, order)
+    constant, slope, curvature = _cached_risk_terms(model, order)
     shocks = quadrature.nodes
     on_shocks = np.einsum("izu,ku->kiz", curvature[:, :, states:], shocks)
     at_nodes = constant + np.einsum("kiu,ku->ki", (slope + on_shocks)[:, :, states:], shocks)
@@ -44,6 +46,16 @@ def risk_correction(model: Model, method: Method, quadrature: Quadrature) -> Ris
     return RiskCorrection(
         at_nodes, _unless_zero(linear), _unless_zero(curvature[:, :states, :states])
     )
+
+
+def _cached_risk_terms(model: Model, order: int) -> list[Array]:
+    """Where they take long, each worker and each later run reads them from disk."""
+    if len(model.unknowns) * len(model.states) ** order < _WORTH_KEEPING:
+        return _risk_terms(model, order)
+    laws = {name: str(law) for name, law in model.distributions.items()}
+    inputs = [order, digest(model.residuals), model.unknowns, model.shocks, laws]
+    inputs += [model.steady_state, model.covariance]
+    return remembered("risk terms", inputs, lambda: _risk_terms(model, order))
 
 
 def _risk_terms(model: Model, order: int) -> list[Array]:

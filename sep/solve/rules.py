@@ -1,9 +1,10 @@
 """A model's perturbation: its derivatives go to `perturb`, and errors come back with names."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,9 +13,10 @@ import perturb
 from perturb.system import Derivatives
 from sep import cache
 from sep.errors import InputError, Location, ModelError
+from sep.model import derivatives
 from sep.model.derivatives import Polynomial, arguments, taylor
 from sep.model.distributions import innovations, loadings
-from sep.model.model import Model
+from sep.model.model import Array, Model
 
 HIGHEST_ORDER = 4
 # Arrays as large as the highest block that are alive at once while it is solved.
@@ -93,17 +95,27 @@ def _derivatives(model: Model, order: int) -> Derivatives:
 
 def _cached_first_order(system: perturb.Linearisation) -> perturb.FirstOrder:
     """From disk if it is there, which saves importing SciPy for the Schur decomposition."""
-    code = cache.source_digest(*Path(perturb.__file__).parent.glob("*.py"))
-    arrays = (system.jacobian, system.states, system.forward)
-    key = cache.key("first order", code, *((a.shape, a.tobytes().hex()) for a in arrays))
-    if (stored := cache.read(key)) is not None:
-        file = io.BytesIO(stored)
-        return perturb.FirstOrder(np.load(file), np.load(file), np.load(file))
-    rule, file = perturb.solve_first_order(system), io.BytesIO()
-    for array in (rule.ghx, rule.ghu, rule.eigenvalues):
-        np.save(file, array)
-    cache.write(key, file.getvalue())
-    return rule
+
+    def solve() -> list[Array]:
+        return list(vars(perturb.solve_first_order(system)).values())
+
+    inputs = [system.jacobian, system.states, system.forward]
+    return perturb.FirstOrder(*remembered("first order", inputs, solve))
+
+
+def remembered(name: str, inputs: list[Any], make: Callable[[], list[Array]]) -> list[Array]:
+    """The arrays that `make` gives for these inputs, through the cache on disk."""
+
+    def packed() -> bytes:
+        file = io.BytesIO()
+        np.savez(file, *make())
+        return file.getvalue()
+
+    ours = [Path(__file__), Path(__file__).with_name("risk.py"), Path(derivatives.__file__)]
+    code = cache.source_digest(*Path(perturb.__file__).parent.glob("*.py"), *ours)
+    exact = [(x.shape, x.tobytes().hex()) if isinstance(x, np.ndarray) else x for x in inputs]
+    with np.load(io.BytesIO(cache.remember(cache.key(name, code, exact), packed))) as stored:
+        return list(stored.values())
 
 
 @contextmanager
