@@ -10,10 +10,10 @@ from sep.settings import Method
 from sep.simulate.accuracy import euler_errors
 from sep.simulate.accuracy_policies import EnginePolicy
 from sep.simulate.engine import Engine
-from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import fine_rule
 from sep.simulate.fitted.probe import Probe
 from sep.simulate.fitted.sample import checking_sample
+from sep.solve.gaps import reachable_gaps
 
 STATES = 64
 NEGLIGIBLE = 1e-8
@@ -56,11 +56,11 @@ class Checked:
 
 
 def check(model: Model, method: Method, tails: Tails) -> Checked:
-    sample = checking_sample(Form(model), Probe(model, tails, method.horizon), STATES)
+    sample = checking_sample(Probe(model, tails, method.horizon), reachable_gaps(model), STATES)
     rule = fine_rule(model, _NODES, _MOST_NODES_IN_PRODUCT)
     usual = Method(order=min(Method().order, method.horizon - 1), horizon=method.horizon)
     ours, theirs = (
-        euler_errors(model, EnginePolicy(engine), sample.states, sample.shocks, rule).errors.max(1)
+        euler_errors(model, EnginePolicy(engine), sample.lag, sample.shock, rule).errors.max(1)
         for engine in (Engine(model, method, tails=tails), Engine(model, usual))
     )
     both = np.isfinite(ours) & np.isfinite(theirs)

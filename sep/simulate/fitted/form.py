@@ -1,14 +1,11 @@
 """The form of a model's fitted tails: which terms get a wedge, and what it is a function of."""
 
-from functools import cached_property
-
 import numpy as np
 
 from perturb.stationary import split_roots
 from sep.kernel.system import Tails, coefficient
 from sep.model.expression import Expr, symbol, symbols, total
 from sep.model.model import Array, Model
-from sep.simulate.draws import draw
 from sep.simulate.fitted.basis import Basis
 from sep.simulate.fitted.points import Points
 from sep.simulate.fitted.terms import LeadTerms
@@ -16,17 +13,16 @@ from sep.solve.gaps import reachable_gaps
 from sep.solve.rules import first_order
 
 MOST_GAPS = 4
-_PILOT_PERIODS = 1000
-_PILOT_SCALE = 1.5
 _CLEAR_OF_ZERO = 0.25
-"""The least share of its median that a factor of a scale may fall to."""
+"""The least share of its median that a factor of a scale may fall to, unless it is lognormal."""
+_SYMMETRY_IN_LOGS = 0.7
+"""The least product of its first and last percentile, as such shares. A lognormal's is 1."""
 
 
 class Form:
-    """It is decided from the first-order rule, so that the kernel is compiled only once."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, pilot: Points) -> None:
+        """`pilot` holds periods of the plain extended path."""
+        self.model, self._pilot = model, pilot
         self._lead_terms = LeadTerms(model.residuals, self._avoids_zero)
         self.terms = self._lead_terms.terms
         self.inputs = self._inputs()
@@ -67,16 +63,10 @@ class Form:
             factor = factor.args[0]
         if factor.op == "exp":
             return True
-        values = self._pilot.evaluate([factor])
-        middle = np.median(values)
-        return bool(middle != 0 and np.all(values / middle > _CLEAR_OF_ZERO))
-
-    @cached_property
-    def _pilot(self) -> Points:
-        model, rule = self.model, first_order(self.model)
-        shocks = _PILOT_SCALE * draw(model, 0, 0, 0, _PILOT_PERIODS)
-        path = shocks @ rule.ghu.T
-        for period in range(1, len(path)):
-            path[period] += rule.ghx @ path[period - 1, model.states]
-        path += model.steady_state
-        return Points(model, path[:-2], path[1:-1], shocks[1:-1], path[2:])
+        with np.errstate(all="ignore"):
+            values = self._pilot.evaluate([factor])
+            shares = values / np.median(values)
+        if not (np.isfinite(shares).all() and shares.min() > 0):
+            return False
+        is_lognormal = np.quantile(shares, [0.01, 0.99]).prod() > _SYMMETRY_IN_LOGS
+        return bool(shares.min() > _CLEAR_OF_ZERO or is_lognormal)

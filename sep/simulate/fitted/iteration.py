@@ -7,13 +7,14 @@ import numpy as np
 
 from sep.errors import SolveError
 from sep.kernel.system import Tails
-from sep.model.model import Array
+from sep.model.model import Array, Model
 from sep.simulate.fitted.basis import Basis
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import Measured, fine_rule, measure
+from sep.simulate.fitted.points import Points
 from sep.simulate.fitted.probe import Probe
 from sep.simulate.fitted.regression import choose_basis, regress, wedge_sizes
-from sep.simulate.fitted.sample import Sample, fitting_sample
+from sep.simulate.fitted.sample import fitting_paths, fitting_sample
 
 log = logging.getLogger("sep.fit")
 
@@ -38,8 +39,9 @@ class Converged:
 
 
 class FixedPoint:
-    def __init__(self, form: Form, horizon: int) -> None:
-        self._form, model = form, form.model
+    def __init__(self, model: Model, horizon: int) -> None:
+        self._pilot = fitting_paths(Probe(model, Tails.plain(model), horizon))
+        self._form = form = Form(model, self._pilot)
         self._basis, self._weights = form.blank, np.zeros((form.size, len(form.terms)))
         self._probe = Probe(
             model, form.tails(self._basis, self._weights, model.steady_state), horizon
@@ -50,8 +52,9 @@ class FixedPoint:
     def solve(self) -> Converged:
         count = max(FEWEST_STATES, STATES_A_FUNCTION * self._form.size)
         for tolerance in STAGES:
-            sample = fitting_sample(self._form, self._probe, count)
-            self._stepped_back = np.zeros(len(sample.states), bool)
+            visited = fitting_paths(self._probe) if self._weights.any() else self._pilot
+            sample = fitting_sample(visited, self._form.gaps, count)
+            self._stepped_back = np.zeros(len(sample.present), bool)
             measured = self._measure(sample)
             if measured is None:
                 raise self._failure("most of the states that the model visits have no solution")
@@ -59,7 +62,7 @@ class FixedPoint:
             if not self._weights.any() and self._change <= STAGES[-1]:
                 break  # risk has no effect
         return Converged(
-            self._probe.tails, self._rounds, len(sample.states), int(self._stepped_back.sum())
+            self._probe.tails, self._rounds, len(sample.present), int(self._stepped_back.sum())
         )
 
     def _converge(self, measured: Measured, tolerance: float) -> None:
@@ -83,7 +86,7 @@ class FixedPoint:
             if not whole:
                 images, changes = images[-1:], changes[-1:]
 
-    def _step(self, basis: Basis, target: Array, sample: Sample) -> tuple[Measured, bool]:
+    def _step(self, basis: Basis, target: Array, sample: Points) -> tuple[Measured, bool]:
         """Move the weights towards the target; also returns whether they went the whole way."""
         terminal = self._probe.tails.terminal
         for halvings in range(1 + _MOST_HALVINGS):
@@ -95,7 +98,7 @@ class FixedPoint:
         lost = "most of its states lose their solution" if rests else "it has no point of rest"
         raise self._failure(f"as the risk is taken in, {lost}")
 
-    def _measure(self, sample: Sample) -> Measured | None:
+    def _measure(self, sample: Points) -> Measured | None:
         self._rounds += 1
         measured = measure(self._form, self._probe, sample, self._rule)
         if measured:

@@ -53,11 +53,10 @@ def obtain_fit(model: Model, method: Method) -> dict[str, Any]:
 
 
 def _fit(model: Model, horizon: int) -> bytes:
-    from sep.simulate.fitted.form import Form
     from sep.simulate.fitted.iteration import FixedPoint
 
     log.info("fitting the risk term of %s", model.name)
-    found = FixedPoint(Form(model), horizon).solve()
+    found = FixedPoint(model, horizon).solve()
     counts = {"rounds": found.rounds, "states": found.states, "stepped_back": found.stepped_back}
     return json.dumps(to_record(model, found.tails) | counts).encode()
 

@@ -9,7 +9,6 @@ from sep.model.model import Array, Model
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.points import Points
 from sep.simulate.fitted.probe import Probe
-from sep.simulate.fitted.sample import Sample
 from sep.solve.aligned import aligned
 from sep.solve.quadrature import Quadrature
 
@@ -30,7 +29,7 @@ class Measured:
     """Without a shock next period."""
     surprises: Array
     """The standard deviation of each gap over next period's shocks."""
-    sample: Sample
+    sample: Points
     """The whole sample, after the steps back."""
     stepped_back: Array
     """Whether each of its states was moved."""
@@ -41,30 +40,28 @@ def fine_rule(model: Model, nodes: int, most_in_product: int) -> Quadrature:
     return Quadrature(points @ loadings(model).T, weights)
 
 
-def measure(form: Form, probe: Probe, sample: Sample, rule: Quadrature) -> Measured | None:
+def measure(form: Form, probe: Probe, sample: Points, rule: Quadrature) -> Measured | None:
     """None if half of the states have no solution, even after stepping back."""
-    states, shocks = sample.states.copy(), sample.shocks.copy()
-    values = np.empty_like(states)
-    children = np.empty((len(states), len(rule.weights), states.shape[1]))
-    waiting, moved = np.arange(len(states)), np.zeros(len(states), bool)
+    lag, present, shock = sample.lag.copy(), sample.present.copy(), sample.shock.copy()
+    count, rest = len(present), probe.tails.terminal
+    children = np.empty((count, len(rule.weights), len(rest)))
+    waiting, moved = np.arange(count), np.zeros(count, bool)
     for attempt in range(1 + _MOST_STEPS_BACK):
         if attempt:
-            rest = probe.tails.terminal
-            states[waiting] = rest + STEP_BACK * (states[waiting] - rest)
-            shocks[waiting] *= STEP_BACK
+            for values, centre in ((lag, rest), (present, rest), (shock, 0.0)):
+                values[waiting] = centre + STEP_BACK * (values[waiting] - centre)
             moved[waiting] = True
-        values[waiting] = probe.solve(states[waiting], shocks[waiting, None])[:, 0]
         nodes = np.broadcast_to(rule.nodes, (len(waiting), *rule.nodes.shape))
-        children[waiting] = probe.solve(values[waiting], nodes)
+        children[waiting] = probe.solve(present[waiting], nodes)
         waiting = waiting[np.isnan(children[waiting]).any(axis=(1, 2))]
-        if 2 * len(waiting) >= len(states):
+        if 2 * len(waiting) >= count:
             return None
-    ahead = Points(form.model, states[:, None], values[:, None], shocks[:, None], children)
-    return _implied(form, ahead, rule, Sample(states, shocks), moved)
+    ahead = Points(form.model, lag[:, None], present[:, None], shock[:, None], children)
+    return _implied(form, ahead, rule, Points(form.model, lag, present, shock), moved)
 
 
 def _implied(
-    form: Form, ahead: Points, rule: Quadrature, sample: Sample, moved: Array
+    form: Form, ahead: Points, rule: Quadrature, sample: Points, moved: Array
 ) -> Measured | None:
     assert ahead.lead is not None
     terms = ahead.evaluate([term.value for term in form.terms])
