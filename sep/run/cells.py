@@ -6,10 +6,12 @@ from sep.errors import ModelError, SepError
 from sep.model.model import Array, Model
 from sep.run.engines import Blueprint
 from sep.run.plan import Cell, Plan
+from sep.run.sizes import Cost
 from sep.settings import Method
 from sep.simulate.engine import Engine
 from sep.simulate.horizon import HorizonWatch
 from sep.simulate.options import choose_bounds
+from sep.simulate.result import columns
 from sep.simulate.seams import overlap
 from sep.simulate.start import initial_state
 from sep.solve.quadrature import quadrature_size
@@ -28,10 +30,7 @@ class ReadyCell:
     initial: Array
     watch: HorizonWatch
     tails: int
-    pace: float
-    """Seconds a period."""
-    overlap: int
-    """The periods that it takes to forget a guessed start."""
+    cost: Cost
 
 
 def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
@@ -48,6 +47,7 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
         )
     engine = Engine(model, cell.method, fit=fit)
     initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
+    width = len(columns(plan.model)) + len(model.hidden)
     return ReadyCell(
         number=number,
         model=model,
@@ -56,8 +56,7 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
         initial=initial,
         watch=HorizonWatch(model, engine.method, initial, periods=plan.sample.length),
         tails=_tails(model, engine.method),
-        pace=expected_pace(model, cell),
-        overlap=max(1, overlap(model)),
+        cost=Cost(expected_pace(model, cell), width, max(1, overlap(model))),
     )
 
 

@@ -54,7 +54,7 @@ class Driver:
         return not self._schedule.finished and self._stop.signal is None
 
     def _step_here(self) -> None:
-        if job := self._schedule.next_job(workers=1, idle=1):
+        for job in self._schedule.jobs(workers=1, idle=1):
             self._schedule.absorb(job, Inline().submit(solve, job.stretch).result(), retime=False)
         self._schedule.write()
         self._on_step()
@@ -70,10 +70,10 @@ class Driver:
         running: dict[Future[Outcome], Job] = {}
         while self._goes_on():
             size = pool.size
-            while self._goes_on() and (idle := size - len(running)) > 0:
-                if (job := schedule.next_job(size, idle)) is None:
-                    break
+            for job in schedule.jobs(size, idle=size - len(running)):
                 running[pool.submit(solve, job.stretch)] = job
+                if self._stop.signal:  # Between jobs, a sweep may be compiling its cells.
+                    break
             schedule.write()
             self._on_step()
             for future in wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).done:

@@ -1,9 +1,11 @@
 """Which stretch to solve next, and what becomes of its outcome."""
 
+import heapq
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,19 +15,14 @@ from sep.run.cells import ReadyCell, expected_pace
 from sep.run.lanes import Lane, Rows, Track
 from sep.run.ledger import Gap, Sink
 from sep.run.plan import Plan
+from sep.run.sizes import HELD_VALUES
 from sep.run.stretch import Outcome, Stretch, state_in
 
-TASK_SECONDS = 0.4
-"""Short enough for a prompt stop and a lively progress bar, and long beside the cost of a task."""
 LEAST_GAIN_SECONDS = 0.1
 """A lane is split only if that brings its end so much nearer."""
 
-_SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
 _SLOW_TASK_SECONDS = 3.0
-_FIRST_TASK_SHARE = 1 / 8
-TASK_VALUES = 2**19
-_HELD_VALUES = 2**26
-_LEAD_INS_A_LANE = 16
+_FIRST_TASK_DIVISOR = 8
 _VECTOR_LANES = 8
 
 
@@ -39,7 +36,7 @@ class Runner:
 
     @property
     def seconds_left(self) -> float:
-        return (self.lane.end - self.lane.position) * self.cell.pace
+        return (self.lane.end - self.lane.position) * self.cell.cost.pace
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ class Schedule:
         self._cell: ReadyCell | None = None
         self._ready: deque[Runner] = deque()
         self._busy: dict[Lane, Runner] = {}
-        self._tried: set[ReadyCell] = set()
+        self._tried: set[int] = set()
         self._verified: list[tuple[Runner, list[Rows], Failure | None]] = []
         self.total = len(order) * plan.sample.replications * plan.sample.length
         self.done = self.total - sum(map(self._periods_in, self._gaps.values()))
@@ -82,16 +79,21 @@ class Schedule:
 
     def useful_workers(self) -> int:
         """How many workers the rest of the run could keep busy."""
-        lanes = ((r.lane.end - r.lane.position) // r.cell.overlap for r in self._ready)
+        lanes = ((r.lane.end - r.lane.position) // r.cell.cost.overlap for r in self._ready)
         waiting = (len(gaps) * self._plan.sample.length for gaps in self._gaps.values())
         return sum(max(1, count) for count in lanes) + sum(waiting)
 
-    def next_job(self, workers: int, idle: int) -> Job | None:
-        """Work for one of the `idle` workers, if there is any."""
-        runner = self._waiting() or self._split(workers)
-        if runner is None:
-            return None
-        self._ready.popleft()
+    def jobs(self, workers: int, idle: int) -> Iterator[Job]:
+        """Work for as many of the `idle` workers as there is work for."""
+        while idle > 0 and self._has_ready_lane():
+            yield self._next_job(workers, idle)
+            idle -= 1
+        for later in islice(self._splits(workers), max(0, idle)):
+            left = later.lane.end - later.lane.position
+            yield self._job([later], min(left, self._budget(later.cell, workers)))
+
+    def _next_job(self, workers: int, idle: int) -> Job:
+        runner = self._ready.popleft()
         cell, lane = runner.cell, runner.lane
         budget = self._budget(cell, workers)
         left = lane.end - lane.position
@@ -111,7 +113,7 @@ class Schedule:
         self._sink.measured_error = max(self._sink.measured_error, outcome.measured_error)
         # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
         if solved and (retime or outcome.seconds > _SLOW_TASK_SECONDS):
-            cell.pace = max(outcome.seconds / solved, cell.pace / 4)
+            cell.cost.pace = max(outcome.seconds / solved, cell.cost.pace / 4)
         for runner, piece in zip(job.runners, outcome.pieces, strict=True):
             track, lane = runner.track, runner.lane
             del self._busy[lane]
@@ -119,7 +121,7 @@ class Schedule:
                 continue
             self.done -= max(0, min(len(piece.rows), lane.start - lane.position))
             self._verified.append((runner, track.absorb(lane, piece), track.head.failure))
-            cell.overlap = max(cell.overlap, math.ceil(1.5 * track.longest_miss))
+            cell.cost.overlap = max(cell.cost.overlap, math.ceil(1.5 * track.longest_miss))
             if lane.has_work:
                 self._ready.append(runner)
             self._wake_head(runner)
@@ -151,8 +153,8 @@ class Schedule:
         if not any(other.lane is head for other in self._ready):
             self._ready.appendleft(replace(runner, lane=head))
 
-    def _waiting(self) -> Runner | None:
-        """The first lane in the queue, to which a new path is added if it is empty."""
+    def _has_ready_lane(self) -> bool:
+        """Whether a lane is in the queue, to which a new path is added if it is empty."""
         while self._ready and not self._ready[0].lane.has_work:
             self._ready.popleft()
         while not self._ready and self._gaps:
@@ -163,7 +165,7 @@ class Schedule:
                 self.done += self._periods_in(self._gaps.pop(number))
             else:
                 self._open_gap(self._cell)
-        return self._ready[0] if self._ready else None
+        return bool(self._ready)
 
     def _open_gap(self, cell: ReadyCell) -> None:
         gaps, burn_in = self._gaps[cell.number], self._plan.sample.burn_in
@@ -183,46 +185,34 @@ class Schedule:
         abreast = (other.lane.position, other.lane.end) == (lane.position, lane.end)
         return abreast and other.cell is runner.cell and other.lane.has_work
 
-    def _split(self, workers: int) -> Runner | None:
-        """Queue the later part of the lane that has the most left to do."""
-        running = [runner for runner in self._busy.values() if runner.lane.has_work]
-        all_seconds = sum(runner.seconds_left for runner in running)
-        for runner in sorted(running, key=lambda runner: -runner.seconds_left):
-            sharers = max(2, round(workers * runner.seconds_left / all_seconds))
-            seam = self._seam(runner, sharers, workers)
-            if seam is not None:
-                later = runner.track.split(runner.lane, seam, runner.cell.overlap)
-                self._ready.append(replace(runner, lane=later))
-                return self._ready[0]
-        return None
+    def _splits(self, workers: int) -> Iterator[Runner]:
+        """New lanes, each the later part of the one that has the most left to do."""
+        queue: list[tuple[float, int, Runner]] = []
 
-    def _seam(self, runner: Runner, sharers: int, workers: int) -> int | None:
-        """Where to split a lane so that its `sharers` end together, if that is worth it."""
-        cell, lane = runner.cell, runner.lane
-        even = (lane.end - lane.position + (sharers - 1) * cell.overlap) // sharers
-        efficient = max(_LEAD_INS_A_LANE * cell.overlap, 4 * self._budget(cell, workers))
-        affordable = max(2 * cell.overlap, _HELD_VALUES // (workers * self._width(cell)))
-        seam = lane.position + min(even, efficient, affordable)
-        seam = max(seam, lane.start + 1, lane.position + cell.overlap, lane.busy_until or 0)
-        held = len(runner.track.lanes) * (seam - lane.position) * self._width(cell)
-        if len(runner.track.lanes) >= 2 * workers or held > 2 * _HELD_VALUES:
-            return None
-        gain = lane.end - seam
-        return seam if gain > cell.overlap / 4 and gain * cell.pace > LEAST_GAIN_SECONDS else None
+        def offer(runner: Runner) -> None:
+            if runner.lane.has_work:
+                heapq.heappush(queue, (-runner.seconds_left, id(runner), runner))
+
+        for runner in self._busy.values():
+            offer(runner)
+        all_seconds = -sum(entry[0] for entry in queue)
+        while queue:
+            runner = heapq.heappop(queue)[-1]
+            sharers = max(2, round(workers * runner.seconds_left / all_seconds))
+            if seam := _seam(runner, sharers, workers):
+                lane = runner.track.split(runner.lane, seam, runner.cell.cost.overlap)
+                yield (later := replace(runner, lane=lane))
+                offer(runner)
+                offer(later)
 
     def _budget(self, cell: ReadyCell, workers: int) -> int:
         """The periods of one task. The first is short, in case the pace was misjudged."""
-        seconds = max(TASK_SECONDS, workers * _SECONDS_A_WORKER)
-        if cell not in self._tried:
-            seconds *= _FIRST_TASK_SHARE
-        return max(1, int(min(seconds / cell.pace, TASK_VALUES / self._width(cell))))
-
-    def _width(self, cell: ReadyCell) -> int:
-        return len(self._sink.layout.columns) + len(cell.model.hidden)
+        periods = cell.cost.task_periods(workers)
+        return periods if cell.number in self._tried else max(1, periods // _FIRST_TASK_DIVISOR)
 
     def _job(self, runners: list[Runner], count: int) -> Job:
         sample, cell, start = self._plan.sample, runners[0].cell, runners[0].lane.position
-        self._tried.add(cell)
+        self._tried.add(cell.number)
         for runner in runners:
             runner.lane.busy_until = start + count
             self._busy[runner.lane] = runner
@@ -242,6 +232,18 @@ class Schedule:
     def _periods_in(self, gaps: Iterable[Gap]) -> int:
         burn_in = self._plan.sample.burn_in
         return sum(gap.stop - gap.start + (burn_in if gap.state is None else 0) for gap in gaps)
+
+
+def _seam(runner: Runner, sharers: int, workers: int) -> int | None:
+    """Where to split a lane so that its `sharers` end together, if that is worth it."""
+    cost, lane, lanes = runner.cell.cost, runner.lane, len(runner.track.lanes)
+    even = (lane.end - lane.position + (sharers - 1) * cost.overlap) // sharers
+    seam = lane.position + max(cost.overlap, min(even, cost.lane_periods(workers)))
+    seam = max(seam, lane.start + 1, lane.busy_until or 0)
+    if lanes >= 2 * workers or lanes * (seam - lane.position) * cost.width > 2 * HELD_VALUES:
+        return None
+    gain = lane.end - seam
+    return seam if gain > cost.overlap / 4 and gain * cost.pace > LEAST_GAIN_SECONDS else None
 
 
 def _placed(failure: Failure, burn_in: int) -> Failure:

@@ -1,7 +1,7 @@
 import pytest
 
 import sep
-from sep.run import driver, schedule, stretch
+from sep.run import driver, schedule, sizes, stretch
 from sep.run.store import manifest, writer
 from tests.run.models import FLOOR, saved
 
@@ -19,7 +19,7 @@ def floor(floor_file):
 @pytest.fixture
 def small_steps(monkeypatch):
     """Short runs get many tasks, chunks, saves and seams, and start workers."""
-    monkeypatch.setattr(schedule, "TASK_VALUES", 400)
+    monkeypatch.setattr(sizes, "TASK_VALUES", 400)
     monkeypatch.setattr(schedule, "LEAST_GAIN_SECONDS", 0)
     monkeypatch.setattr(driver, "WORKER_START_SECONDS", 1e-12)
     monkeypatch.setattr(manifest, "CHUNK_VALUES", 256)

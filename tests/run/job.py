@@ -9,10 +9,10 @@ import sys
 import time
 
 import sep
-from sep.run import driver, lanes, schedule
+from sep.run import driver, lanes, schedule, sizes
 from sep.run.store import manifest, writer
 
-schedule.TASK_VALUES = 3500
+sizes.TASK_VALUES = 3500
 schedule.LEAST_GAIN_SECONDS = writer.SAVE_SECONDS = 0
 driver.WORKER_START_SECONDS = 1e-12
 manifest.CHUNK_VALUES = 1024

@@ -83,9 +83,9 @@ def test_workers_and_the_lock_go_with_a_killed_job(floor, floor_file, call, solv
 # Forked from one warm process, each attempt is at work within milliseconds, and mostly writing.
 KILLS = """
 import os, random, signal, sys, time, sep
-from sep.run import schedule
+from sep.run import sizes
 from sep.run.store import manifest, opening, writer
-schedule.TASK_VALUES, manifest.CHUNK_VALUES, writer.SAVE_SECONDS = 700, 256, 0
+sizes.TASK_VALUES, manifest.CHUNK_VALUES, writer.SAVE_SECONDS = 700, 256, 0
 model = sep.load(sys.argv[1])
 options = dict(order=0, horizon=2, workers=1)
 sep.simulate(model, periods=5, **options)

@@ -1,0 +1,172 @@
+"""How runs scale with cores and with their length, on `term_premium_zlb` at the default method.
+
+    python bench/scaling.py [speed] [memory] [projection]
+
+`speed` needs two idle cores. All three take about six minutes.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import sep
+from sep.run import lanes
+from sep.run.cells import prepare
+from sep.run.output import Output
+from sep.run.plan import Cell, Plan, choose_sample
+from sep.run.schedule import Schedule
+from sep.run.sizes import Cost
+from sep.run.stretch import Stretch, solve
+
+MODEL = "term_premium_zlb"
+RANKS = (100, 300, 1000)
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float
+    peak_megabytes: float
+    """Of the largest process."""
+
+
+def run_command(*flags: object) -> Usage:
+    """All of `sep simulate` into a new store, from its start to its summary."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "sep", "simulate", MODEL, "--quiet", *map(str, flags)]
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [*command, "--out", f"{folder}/run.zarr"], stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"failed: {' '.join(command)}")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Usage(wall, usage.ru_utime + usage.ru_stime, megabytes)
+
+
+def speed() -> None:
+    print("                        1 worker  2 workers  speed-up  target  CPU time, 2 over 1")
+    for title, periods, replications, target in (
+        ("40 x 5,000 periods", 5000, 40, 1.8),
+        ("1 x 200,000 periods", 200_000, 1, 1.7),
+    ):
+        flags = ("--periods", periods, "--replications", replications)
+        one, two = (run_command(*flags, "--workers", workers) for workers in (1, 2))
+        print(
+            f"{title:22}  {one.wall:6.1f} s  {two.wall:7.1f} s  {one.wall / two.wall:8.2f}  "
+            f"{target:6}  {two.cpu / one.cpu:18.3f}"
+        )
+
+
+def memory() -> None:
+    short, long = (
+        run_command("--periods", periods, "--workers", 2).peak_megabytes
+        for periods in (100_000, 1_000_000)
+    )
+    print(f"Peak memory of the largest process: {short:.0f} MB for 100,000 periods,", end=" ")
+    print(f"{long:.0f} MB for 1,000,000; ratio {long / short:.2f} (target 1.2, and under 1 GB)")
+
+
+class Clock:
+    """The CPU seconds spent in some functions, and how often they were called."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.calls: dict[str, int] = defaultdict(int)
+
+    def on(self, owner: Any, name: str) -> Any:
+        function = getattr(owner, name)
+
+        def timed(*arguments: Any, **options: Any) -> Any:
+            began = time.thread_time()
+            try:
+                return function(*arguments, **options)
+            finally:
+                self.seconds[name] += time.thread_time() - began
+                self.calls[name] += 1
+
+        return patch.object(owner, name, timed)
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
+def cost_at(order: int, periods: int) -> Cost:
+    model = sep.load(MODEL)
+    sample = choose_sample(model, periods, None, 0, 1, 0, None)
+    cell = prepare(Plan("simulate", model, sample, [Cell(sep.Method(order=order))]), 0)
+    bounds = tuple(bound.name for bound in model.bounds)
+    task = Stretch(cell.blueprint, bounds, [0], cell.initial[None], 0, periods, 0, 0, None)
+    cell.cost.pace = cpu_seconds(lambda: solve(task)) / periods
+    return cell.cost
+
+
+def coordinator_costs() -> tuple[float, float, float]:
+    """The CPU seconds of the process that hands out work: a task, a seam, and a period's write.
+
+    At order 0 and with full-sized tasks, so that chunks fill about as fast as on a cluster. A task
+    is charged with all that is not a seam or a write, less what the shortest run costs.
+    """
+    periods, clock = 2_000_000, Clock()
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"order": 0, "workers": 2, "out": Path(folder, "run.zarr"), "overwrite": True}
+        sep.simulate(MODEL, periods=10, **options)
+        fixed = cpu_seconds(lambda: sep.simulate(MODEL, periods=2000, **options))
+        with (
+            clock.on(Output, "save"),
+            clock.on(Schedule, "write"),
+            clock.on(Schedule, "absorb"),
+            clock.on(lanes, "meets"),
+        ):
+            total = cpu_seconds(lambda: sep.simulate(MODEL, periods=periods, **options)) - fixed
+    writes, seams = clock.seconds["save"] + clock.seconds["write"], clock.seconds["meets"]
+    task = (total - writes - seams) / clock.calls["absorb"]
+    return task, seams / clock.calls["meets"], writes / periods
+
+
+def projection() -> None:
+    task, seam, write = coordinator_costs()
+    print(f"Rank 0 spends {task * 1e3:.1f} ms on a task, {seam * 1e6:.0f} us on a seam,", end=" ")
+    print(f"and {write * 1e6:.2f} us on writing a period.")
+    print("PROJECTED efficiency, for many replications / for one path")
+    print("order  ms a period  lead-in  " + "".join(f"{ranks:>8,} ranks" for ranks in RANKS))
+    for order, periods in ((5, 5000), (15, 2000), (50, 500)):
+        cost, row = cost_at(order, periods), ""
+        for ranks in RANKS:
+            lane, tasks = cost.lane_periods(ranks - 1), task / cost.task_periods(ranks - 1)
+            useful, working = 1 - cost.overlap / lane, (ranks - 1) / ranks
+            many = min(working, cost.pace / (ranks * (write + tasks)))
+            serial = write + (tasks + seam / lane) / useful
+            row += f"{many:8.0%} /{min(working * useful, cost.pace / (ranks * serial)):4.0%}"
+        print(f"{order:5}  {cost.pace * 1e3:11.2f}  {cost.overlap:7}  {row}")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (speed, memory, projection)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    chosen = parser.parse_args().parts or list(parts)
+    if not set(chosen) <= parts.keys():
+        parser.error(f"the parts are {', '.join(parts)}")
+    run_command("--periods", 10)  # Compiling is not what is measured.
+    for name in chosen:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
