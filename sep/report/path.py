@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +24,13 @@ _ALL_SHOWN = 6
 _DIGITS = 4
 
 
-def summary(result: Dataset, variables: Choice = None) -> Page:
+@dataclass(frozen=True, repr=False, eq=False)
+class PathSummary(Page):
+    counts: Dataset
+    """The periods that are `solved`."""
+
+
+def summary(result: Dataset, variables: Choice = None) -> PathSummary:
     """The path in its eventful periods, then ever more sparsely."""
     names, keys = shown_variables(result, variables), layout.variables(result)
     rows = _chosen_rows(result)
@@ -35,7 +42,8 @@ def summary(result: Dataset, variables: Choice = None) -> Page:
     ]
     opening = [path_text.heading(result), *path_text.story(result)]
     closing = [*path_text.outcome(result), *_omissions(result, names, len(rows))]
-    return Page([_filled(opening), *tables, _filled(closing)])
+    counts = Dataset({"solved": result.sizes[layout.PERIOD]})
+    return PathSummary([_filled(opening), *tables, _filled(closing)], counts)
 
 
 def figure(result: Dataset, variables: Choice = None) -> "Picture":

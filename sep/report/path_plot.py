@@ -23,7 +23,7 @@ def draw(result: Dataset, variables: Sequence[str]) -> Picture:
     count = len(variables) + len(implied)
     columns = 1 if count == 1 else 2 if count <= 4 else 3
     lines = [path_text.heading(result), " ".join(path_text.story(result))]
-    lines += ["It stops where there is no solution."] * bool(layout.failures(result))
+    lines += ["It stops where there is no solution."] * ("failure" in result.attrs)
     picture, grid = panels(math.ceil(count / columns), columns, "\n".join(lines), sharex=True)
     used = grid.ravel()[:count]
     for panel, name in zip(used, variables, strict=False):

@@ -88,7 +88,9 @@ def outcome(result: Dataset) -> Iterator[str]:
             yield f"The largest implied {name} is {largest:.3g}, or {size}."
     if len(shrunk := periods[result[layout.SCALE].values < 1]):
         yield f"The surprises were shrunk in {dates(shrunk)}; `shock_scale` is the share used."
+    if result.attrs["order"] and result.attrs["start"] == "the steady state":
+        yield "Risk alone moves the path off that steady state; --initial risky starts it at rest."
     if "fit" in result.attrs:
         yield result.attrs["fit"]
-    if layout.failures(result):
-        yield f"The path stops after period {periods[-1]:,}, as the next has no solution."
+    if "failure" in result.attrs:
+        yield "The path stops early, at a period that has no solution."

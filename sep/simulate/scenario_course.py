@@ -142,7 +142,8 @@ def plan(
     surprises = added(surprises, given)
 
     levers = [free] if isinstance(free, str) else list(free or ())
-    holds = make_holds(final, scenario_inputs.held_paths(hold, model), levers)
+    paths = scenario_inputs.held_paths(hold, model)
+    holds = make_holds(final, paths, levers, np.vstack([known, surprises, *news.values()]))
     solved = with_holds(final, holds)
     known, surprises = (_widened(table, solved) for table in (known, surprises))
     news = {period: _widened(revision, solved) for period, revision in news.items()}

@@ -80,6 +80,8 @@ class HoldingEngine(Engine):
         else:
             way = "of the way from the path without the hold to the held values"
             advice = "Hold for fewer periods or nearer that path, or free something else."
+        if self.model.bounds and not all(hold.limits for hold in self._holds) and not failure.fold:
+            advice = "A limit that moves cannot be passed: use --drop-bound, or free its equation."
         steep = dict(zip(variables, trail.steepness(), strict=False))
         running = sorted((x for x in steep if steep[x] > FOLD_STEEPNESS), key=lambda x: -steep[x])
         sentences = [

@@ -76,8 +76,10 @@ class Hold:
         return np.column_stack([self.held, np.nan_to_num(self.values - steady), side])
 
 
-def make_holds(model: Model, paths: dict[str, Array], free: Sequence[str]) -> list[Hold]:
-    """Pair each held variable with what is freed for it, in order."""
+def make_holds(
+    model: Model, paths: dict[str, Array], free: Sequence[str], shocks: Array
+) -> list[Hold]:
+    """Pair each held variable with what is freed for it. `shocks` has all the scenario's rows."""
     if len(free) != len(paths):
         if not paths:
             raise InputError("--free needs a variable to --hold")
@@ -85,8 +87,10 @@ def make_holds(model: Model, paths: dict[str, Array], free: Sequence[str]) -> li
             f"--hold names {listed(paths)}, so --free needs {len(paths)} "
             f"name{'s' * (len(paths) > 1)}, in the same order. {_choices(model)}"
         )
+    moves = shocks.any(axis=0) | (np.diag(model.covariance) > 0)
+    still = [x for x, moving in zip(model.shocks, moves, strict=True) if not (moving or x in free)]
     holds = [
-        Hold(name, values, lever, _equation(model, lever), tuple(limits_of(model, name)))
+        Hold(name, values, lever, _equation(model, lever), tuple(limits_of(model, name, still)))
         for (name, values), lever in zip(paths.items(), free, strict=True)
     ]
     if not holds:

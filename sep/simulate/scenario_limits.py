@@ -1,12 +1,13 @@
 """The values at which bounds stop a variable, so that it can be held at them or beyond."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sep.model.bounds import at_steady_state, steady_branches
-from sep.model.expression import Evaluator, Expr, rewrite, symbols
+from sep.model.expression import ZERO, Evaluator, Expr, rewrite, substitute, symbol, symbols
 from sep.model.gradient import gradients
 from sep.model.model import Array, Bound, Model
 
@@ -35,13 +36,15 @@ class Limit:
         return self.side * (self.value - values) > self.margin
 
 
-def limits_of(model: Model, variable: str) -> list[Limit]:
-    """Each bound that fixes the variable, or another of which it is a mere function."""
+def limits_of(model: Model, variable: str, still: Sequence[str]) -> list[Limit]:
+    """Each bound that fixes the variable, or another of which it is a mere function.
+
+    The shocks that stay `still` may be part of a limit, like parameters.
+    """
     steady = model.steady_state[model.unknowns.index(variable)]
     found = []
     for bound in model.bounds:
-        binding, _ = steady_branches(model, on_branch(model, model.residuals, bound, binding=True))
-        slack, _ = steady_branches(model, on_branch(model, model.residuals, bound, binding=False))
+        binding, slack = (_alone(model, bound, still, binding=side) for side in (True, False))
         common = [one for one, other in zip(binding, slack, strict=True) if one is other]
         for index, residual in enumerate(binding):
             if residual is not slack[index] and (fixed := _fixes(model, residual, {})):
@@ -63,6 +66,12 @@ def on_branch(model: Model, roots: list[Expr], bound: Bound, *, binding: bool) -
         return args[1] if takes_first[node.args[0]] else args[2]
 
     return rewrite(roots, rule)
+
+
+def _alone(model: Model, bound: Bound, still: Sequence[str], *, binding: bool) -> list[Expr]:
+    """The residuals on one branch of the bound, with all other bounds as at the steady state."""
+    residuals, _ = steady_branches(model, on_branch(model, model.residuals, bound, binding=binding))
+    return substitute(residuals, {symbol(name): ZERO for name in still})
 
 
 def _with_consequences(

@@ -23,7 +23,7 @@ def dataset(solution: Solution) -> Dataset:
     used = course.known_shocks()[:count] + block.scale[:, None] * course.surprises[:count]
     implied = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
     implied = [
-        np.where(padded(hold.held * 1.0, count), x, 0.0)
+        np.where(padded(hold.held.astype(float), count), x, 0.0)
         for hold, x in zip(course.holds, implied, strict=True)
     ]
     binding = {bound.name: block.binding[:, i] for i, bound in enumerate(model.bounds)}
@@ -79,13 +79,17 @@ def _add_implied(arrays: dict[str, Any], course: Course, implied: list[Array]) -
             "name": hold.lever,
             "frees": "shock" if hold.equation is None else "equation",
             "variable": hold.variable,
-            "held_periods": np.flatnonzero(hold.held) + 1,
+            "held_periods": _periods(hold.held),
         }
         if hold.equation is None:
             index = course.model.shocks.index(hold.lever)
             attrs["stderr"] = float(np.sqrt(course.model.covariance[index, index]))
         arrays[keys[-1]] = (result.PERIOD, values, attrs)
     return keys
+
+
+def _periods(chosen: NDArray[np.bool_] | np.bool_) -> list[int]:
+    return (np.flatnonzero(chosen) + 1).tolist()
 
 
 def _attrs(solution: Solution) -> dict[str, Any]:
@@ -98,11 +102,12 @@ def _attrs(solution: Solution) -> dict[str, Any]:
         "featured": " ".join(course.model.featured),
         "periods": course.periods,
         "start": course.start,
-        "announced_periods": np.flatnonzero(course.announced[:, :own].any(axis=1)) + 1,
-        "surprise_periods": np.flatnonzero(course.surprises[:, :own].any(axis=1)) + 1,
-        "news_periods": np.array(list(course.news), int),
+        "announced_periods": _periods(course.announced[:, :own].any(axis=1)),
+        "surprise_periods": _periods(course.surprises[:, :own].any(axis=1)),
+        "news_periods": list(course.news),
         **({"hold_as": course.hold_as} if course.holds else {}),
         **({"dropped": ", ".join(course.model.dropped)} if course.model.dropped else {}),
+        **({"failure": solution.block.failure.message} if solution.block.failure else {}),
         **method,
         "measured_error": engine.measured_error,
         **({"fit": engine.fit["report"]} if engine.fit else {}),
