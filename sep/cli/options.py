@@ -35,7 +35,14 @@ Order = Annotated[
     option("--order", "K", "Periods ahead that are integrated; 0 ignores risk.", METHOD, "5"),
 ]
 Hybrid = Annotated[
-    str | None, option("--hybrid", "0|2|3|4|fitted", "The risk correction.", METHOD, "2")
+    str | None,
+    option(
+        "--hybrid",
+        "0|2|3|4|fitted",
+        "The risk correction. With fitted, --order is 1 by default.",
+        METHOD,
+        "2",
+    ),
 ]
 Horizon = Annotated[
     int | None, option("--horizon", "H", "Periods in the auxiliary problem.", METHOD, "200")
@@ -181,7 +188,7 @@ class MethodFlags(Flags):
     ] = None
     tolerance: Annotated[
         float | None,
-        option("--tolerance", "E", "Error allowed, over 1 + |steady state|.", METHOD, "1e-9"),
+        option("--tolerance", "E", "Error allowed, as a share of 1 + |value|.", METHOD, "1e-9"),
     ] = None
     on_failure: Annotated[
         str | None,

@@ -31,7 +31,8 @@ def named_variables(known: Sequence[str], choice: Choice) -> list[str] | None:
     """The variables that the user asked for, in the model's spelling; None for no choice."""
     if choice is None:
         return None
-    asked = choice.split(",") if isinstance(choice, str) else [str(name) for name in choice]
+    words = choice if isinstance(choice, str) else " ".join(map(str, choice))
+    asked = words.replace(",", " ").split()
     if not asked:
         raise InputError("name at least one variable")
     if asked == ["all"] and "all" not in known:
@@ -103,10 +104,15 @@ def heading(result: "Dataset") -> str:
     settings = [f"{name} {attrs[name]}" for name in shown if name in attrs]
     settings += [attrs["perturbation"]] if "perturbation" in attrs else []
     settings += [f"without {attrs['dropped']}"] if attrs.get("dropped") else []
+    selected = {n: c for n, c in result.coords.items() if not c.dims and n != layout.MESSAGE}
+    settings += [f"{name} {label.item()}" for name, label in selected.items()]
     draws = f"seed {attrs['seed']}" if "seed" in attrs else "given shocks"
     return f"{attrs.get('model', 'Result')}: {', '.join([size, *settings, draws])}"
 
 
 def is_comparison(result: "Dataset") -> bool:
-    """Whether it has two sides, which differ only in their bounds."""
-    return layout.cell_dimensions(result) == [layout.BOUNDS] and result.sizes[layout.BOUNDS] == 2
+    """Whether it has two sides: the first with its bounds, and the second without some."""
+    if layout.cell_dimensions(result) != [layout.BOUNDS]:
+        return False
+    labels = result[layout.BOUNDS].values
+    return len(labels) == 2 and labels[0] == layout.WITH

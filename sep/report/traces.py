@@ -91,16 +91,26 @@ class Histograms:
     """(cells, variables, classes)"""
 
 
+def _edges(low: Array, high: Array, classes: int) -> Array:
+    """One edge lies where the first cell ends, so that no bar reaches past its bound."""
+    least, most = np.fmin.reduce(low), np.fmax.reduce(high)
+    margin = 1e-9 * (1 + abs(least))
+    least, most = least - margin, most + margin
+    width = (most - least) / (classes - 1)
+    limit = np.where(low[0] - least > most - high[0], low[0] - margin, high[0] + margin)
+    start = np.where(np.isnan(limit), least, limit - np.ceil((limit - least) / width) * width)
+    return start[:, None] + width[:, None] * np.arange(classes + 1)
+
+
 def histograms(result: Dataset, cells: Sequence[Cell], variables: Sequence[str]) -> Histograms:
     """Over all replications."""
-    low, high = np.full((2, len(variables)), np.nan)
-    for cell in cells:
+    low, high = np.full((2, len(cells), len(variables)), np.nan)
+    for index, cell in enumerate(cells):
         for chunk in read_chunks(result, cell, variables):
-            low = np.fmin(low, chunk.values.min(axis=1))
-            high = np.fmax(high, chunk.values.max(axis=1))
-    margin = 1e-9 * (1 + abs(low))
+            low[index] = np.fmin(low[index], chunk.values.min(axis=1))
+            high[index] = np.fmax(high[index], chunk.values.max(axis=1))
     classes = min(_MOST_CLASSES, int(np.sqrt(np.prod(extent(result)))))
-    edges = np.linspace(low - margin, high + margin, classes + 1).T
+    edges = _edges(low, high, classes)
     counts = np.zeros((len(cells), len(variables), classes))
     for rows, cell in zip(counts, cells, strict=True):
         for chunk in read_chunks(result, cell, variables):

@@ -1,11 +1,13 @@
 """Find the table in a file: its header below any title, and its columns beside any dates."""
 
+import re
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from sep.errors import InputError, Location
 from sep.model.model import Array
+from sep.simulate.result import SCALE
 from sep.simulate.tables_cells import Reading, Row, readings
 from sep.simulate.tables_columns import (
     NUMBER,
@@ -19,6 +21,8 @@ from sep.simulate.tables_columns import (
 
 _HEADER_WITHIN = 200
 """Rows in which the header is sought."""
+_BESIDE = re.compile(f"{SCALE}$|implied_")
+"""Columns that a saved result may have beside its variables."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ def read_series(path: Path, names: Names, *, state: bool = False) -> dict[str, A
     else:
         _refuse_numbers_above(table.top[: table.header], names, file)
         columns = _without_labels(_columns(rows, file), names, ordered=not state)
+    if state:
+        columns = [c for c in columns if names.matches(c.heading) or not _BESIDE.match(c.heading)]
     resolved = names.resolve([column.heading for column in columns], Location(file, rows[0].line))
     return dict(zip(resolved, numbers(columns, table.reading.separator), strict=True))
 

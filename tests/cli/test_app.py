@@ -1,6 +1,7 @@
 """The frame around the commands: help, bad flags, and the ways a process can be cut short."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -141,3 +142,12 @@ def test_only_one_mpi_rank_speaks():
     done, refused = ranks(), ranks("--unheard-of")
     assert (done.returncode, done.stdout.count("Solved 20 periods")) == (0, 1)
     assert (refused.returncode, refused.stderr.count("--unheard-of")) == (2, 1)
+
+
+@pytest.mark.parametrize("command", ["simulate", "compare", "sweep", "export"])
+def test_the_manual_has_every_flag(command):
+    flag = re.compile(r"--[a-z][a-z-]*")
+    manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
+    flags = set(flag.findall(sep(command, "--help").out))
+    assert "--out" in flags
+    assert flags <= set(flag.findall(manual))

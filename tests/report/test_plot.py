@@ -51,6 +51,13 @@ def test_a_long_run_is_thinned_but_keeps_its_extremes():
     assert "without the bound: range and mean of each 500 periods" in legend(figure)
 
 
+def test_no_bar_of_a_distribution_reaches_past_the_bound():
+    bounded, _, free, _ = sep.plot(floored(1000, level=-2), variables="x").axes[1].patches
+    shares, edges, _ = bounded.get_data()
+    assert edges[:-1][shares > 0].min() == pytest.approx(-2)
+    assert [shares.sum(), free.get_data().values.sum()] == pytest.approx([100, 100])
+
+
 def test_a_sweep_has_a_line_for_each_setting_of_its_other_dimensions():
     x = autoregression(0.5, (3, 2, 400))
     cells = {"order": [5, 0, 1], "hybrid": [0, 2]}

@@ -141,6 +141,11 @@ def test_a_comparison_shows_its_sides_next_to_each_other():
     assert shown == pytest.approx([*means, means[0] - means[1], *spreads], abs=0.0051)
 
 
+def test_sides_in_another_order_or_alone_are_not_misnamed():
+    assert "effect" not in str(sep.summarize(floored(50).isel(bounds=[1, 0])))
+    assert "bounds without" in str(sep.summarize(floored(50).sel(bounds="without")))
+
+
 def test_a_sweep_may_have_a_parameter_named_like_a_statistic():
     x = np.array([[1.0, 3.0], [5.0, 7.0]])
     summary = sep.summarize(make_result({"x": x}, cells={"mean": [0.1, 0.2]}))

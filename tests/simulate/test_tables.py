@@ -208,6 +208,7 @@ def test_bad_shocks_from_python_are_refused(model, source, message):
     [
         "x,Y\n1.5,7\n",
         "Start\n\nperiod;X ;Y\n0;1,5;7\n",
+        "period,x,Y,implied_e_a,shock_scale\n1,1.5,7,0.1,1\n",
         "x,1.5\nY,7\n",
         "variable;value\nx;1,5\nY;7\n",
         ",0\nx,1.5\nY,7\n",
