@@ -14,6 +14,7 @@ import sep
 from experiments._common import arguments, draw_paths, new_figure
 
 MODEL, PERIODS = "nk_zlb", 20
+ORDER = 10  # the hybrid term knows of no promise, so the tree must reach past the longest
 SLUMP = {"shocks": {"e": {1: 0.02}}}
 PANELS = {
     "rate": ("Policy rate", "% a year", lambda x: 400 * np.log(x)),
@@ -27,7 +28,7 @@ def promise(quarters: int) -> dict[str, Any]:
 
 
 def solve(scenario: dict[str, Any], **options: Any) -> Dataset:
-    return sep.path(MODEL, periods=PERIODS, **({"order": 5} | options), **scenario)
+    return sep.path(MODEL, periods=PERIODS, **({"order": ORDER} | options), **scenario)
 
 
 def report(paths: dict[str, Dataset]) -> None:
@@ -52,7 +53,8 @@ def draw(paths: dict[str, Dataset], out: Path) -> None:
 def fans(replications: int, out: Path) -> None:
     print(f"\nWith further shocks ({replications:,} replications): consumption in quarter 4, %")
     for label, scenario in {"rule": SLUMP, "promise": promise(8)}.items():
-        fan = sep.irf(MODEL, scenario=scenario, periods=PERIODS, replications=replications)
+        sample = {"periods": PERIODS, "replications": replications}
+        fan = sep.irf(MODEL, scenario=scenario, order=ORDER, **sample)
         sep.plot(fan, out / f"recession_fan_{label}.png", variables=list(PANELS))
         c = fan["c"].sel(period=4)
         mean, low, high = 100 * (c.sel(statistic=["mean", "q5", "q95"]).values - 1)

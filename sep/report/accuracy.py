@@ -85,10 +85,10 @@ def _equations_table(one: Dataset) -> Table:
         columns |= {"mean_at_bound": "at a bound\nmean", "max_at_bound": "max"}
         columns |= {"mean_away": "away\nmean", "max_away": "max"}
     # Beside a perturbation rule, the extended path has rows for equations that it solves exactly.
-    telling = np.flatnonzero(one.forward_looking | (one["max"] > _SOLVED))
+    telling = one.forward_looking | ~one.forward_looking.any() | (one["max"] > _SOLVED)
     rows = [
         [_title(row), *(_log(row[key]) for key in columns), row["units"].item()]
-        for row in (one.isel(equation=index) for index in telling)
+        for row in (one.isel(equation=index) for index in np.flatnonzero(telling))
     ]
     return Table(title, ["equation", *columns.values(), "units"], rows, left=(0, -1))
 

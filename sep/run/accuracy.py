@@ -191,11 +191,7 @@ def _targets(**targets: Any) -> dict[str, float]:
 
 
 def _caution(equations: Equations, units: list[str], has_rules: bool) -> None:
-    model, judged = equations.model, equations.forward | has_rules
-    if not judged.any():
-        raise InputError(
-            f"{model.name} has no equation with a lead, so the extended path solves it exactly"
-        )
+    model, judged = equations.model, equations.judged(has_rules)
     if units and not any(np.array(equations.units, object)[judged]):
         raise InputError(
             f"--units: no forward-looking equation holds this period's {' or '.join(units)}"

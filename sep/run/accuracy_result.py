@@ -63,8 +63,7 @@ def dataset(
     from xarray import Dataset
 
     model = equations.model
-    # A perturbation rule misses the other equations too, and above all the bounds.
-    shown = np.flatnonzero(equations.forward | any(each.setting.rule for each in found)).tolist()
+    shown = np.flatnonzero(equations.judged(any(each.setting.rule for each in found))).tolist()
     logs, binds, measured = _gathered(equations, found, sample)
     logs, at_bound = logs[..., shown], binds.any(axis=3)
     figures = [

@@ -46,7 +46,8 @@ class ImpulseSide:
         except SolveError as error:
             if initial is not None:
                 raise
-            message = f"starting from the deterministic steady state, as {error}"
+            cause = str(error).partition(". ")[0]
+            message = f"starting from the deterministic steady state, as {cause}"
             warnings.warn(message, SepWarning, stacklevel=3)
             self.state, initial = model.steady_state, STEADY
         named = initial is None or is_named(initial) or is_stationary(initial)
@@ -81,7 +82,10 @@ class ScenarioSide:
         self.calm: Array | None = solution.block.values
         """The path on which no draw arrives."""
         self._fit = engine.fit
-        self._settled = {"announced": course.announced, "surprises": course.surprises}
+        self._settled: dict[str, Any] = {
+            "announced": course.announced,
+            "surprises": course.surprises,
+        }
         _built.key, _built.course, _built.engine = self._key, course, engine
 
     @property
@@ -97,8 +101,8 @@ class ScenarioSide:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SepWarning)  # the user has heard them
                 course = plan(self._shipped.model(), self.method, **self._keywords)
-                engine = Engine(course.model, self.method, fit=self._fit)
-            course = replace(course, state=self.state, **self._settled)  # type: ignore[arg-type]
+                course = replace(course, method=self.method, state=self.state, **self._settled)
+                engine = course.engine(fit=self._fit)
             _built.key, _built.course, _built.engine = self._key, course, engine
         return _built.course, _built.engine
 

@@ -111,6 +111,10 @@ class Equations:
         is_free = holds.any(axis=0) & (binding @ holds == self.forward)
         return is_free & (np.abs(residuals) <= _EXACT * self.sizes)
 
+    def judged(self, has_rules: bool) -> NDArray[np.bool_]:
+        """Those with a lead; all if there is none, or for a perturbation rule, which misses all."""
+        return self.forward | (has_rules or not self.forward.any())
+
     def is_relative(self, variable: str) -> bool:
         """A variable that is zero at the steady state is taken to be a relative change already."""
         return bool(abs(self.model.steady_state[self._position[variable]]) > _ZERO)
