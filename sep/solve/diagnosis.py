@@ -48,7 +48,8 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
 def _stall(newton: Newton, trail: Trail, way: str) -> str:
     where = f"at {np.floor(1000 * trail.share) / 10:g}% {way}"
     if not trail.met_fold:
-        return f"Continuation met no fold, but stalled {where}: {_STALLS.get(trail.outcome, 'slowly')}."
+        cause = _STALLS.get(trail.outcome, "it took too many short strides")
+        return f"Continuation met no fold, but stalled {where}: {cause}."
     model = newton.stack.system.model
     steepness = trail.steepness()[: len(model.variables)]
     # States come first, since it is through them that a runaway feeds itself.

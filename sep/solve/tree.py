@@ -8,6 +8,7 @@ import numpy as np
 from sep.kernel.system import Integers
 from sep.settings import Method
 
+_DEEPEST_COUNTED = 1000  # no full tree this deep fits, and deeper ones take long even to count
 ROOT = -1
 """The parent, and the branch, of the root."""
 
@@ -23,7 +24,7 @@ class TreeSize:
         """Counted without building the tree, which may be far too large."""
         order, horizon = method.order, method.horizon
         if method.tree == "full" and branches > 1:
-            tails = branches**order
+            tails = branches ** min(order, _DEEPEST_COUNTED)
             forks = (tails - 1) // (branches - 1)
             return cls(forks, tails, forks + tails * (horizon - order))
         side_nodes = (branches - 1) * (order * horizon - order * (order + 1) // 2)

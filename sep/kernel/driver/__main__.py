@@ -9,7 +9,7 @@ from sep.kernel.driver.native import Pointer, workspace_at
 from sep.kernel.driver.newton import march
 
 
-@numba.cfunc("int64(voidptr)", error_model="numpy", _nrt=False)
+@numba.cfunc("int64(voidptr)", error_model="numpy", _nrt=False)  # type: ignore[call-arg]
 def entry(pointer: Pointer) -> int:
     return march(workspace_at(pointer))
 

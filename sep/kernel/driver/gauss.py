@@ -14,7 +14,7 @@ PLANNED_SHARE, UNPLANNED_SHARE = 1e-3, 0.1
 def clear_column(w: Work, k: int, as_planned: int) -> int:
     """Choose row k's pivot, leave its inverse there, and remove column k from the later rows.
 
-    While every pivot is the planned one, tables say where to look. Returns whether that still holds.
+    While every pivot is the planned one, tables say where to look. Returns whether it still is.
     """
     matrix, rows, found, count = w.matrix, w.pivot_rows, w.nonzeros, 0
     best, largest, start, end = k, 0.0, k + 1, w.variables

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from sep.kernel import workspace
 from sep.kernel.layout import CHUNK
@@ -46,15 +47,15 @@ Work = Any
 """A `Workspace` as compiled code sees it; its arrays are flat pointers."""
 Pointer = Any
 
+intrinsic: Any = numba.extending.intrinsic  # callers leave out the first argument
+
 
 def compiled(result: str, arguments: str = "") -> Callable[[Any], Any]:
     """Compile a function of the workspace and more; "i" is an integer, "f" a float, "" nothing."""
     kinds = {"i": types.int64, "f": types.float64, "": types.void}
     signature = kinds[result](WORKSPACE, *(kinds[kind] for kind in arguments))
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(
-        signature, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False, **wrappers
-    )
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(signature, error_model="numpy", fastmath={"contract", "reassoc"}, **options)
 
 
 @intrinsic
