@@ -18,6 +18,7 @@ from sep.simulate.scenario_engine import HoldingEngine
 from sep.simulate.scenario_file import Start
 from sep.simulate.scenario_hold import Hold, make_holds, with_holds
 from sep.simulate.scenario_inputs import added, last_period, padded
+from sep.simulate.scenario_permanent import carried_over
 from sep.simulate.start import RISKY, STEADY, initial_state, is_named
 
 Progress = Callable[[int, int], None]
@@ -163,7 +164,7 @@ def plan(
         original=model,
         model=solved,
         method=method,
-        state=padded(scenario_file.carried_over(start.state, model, final), len(solved.unknowns)),
+        state=padded(carried_over(start.state, model, final), len(solved.unknowns)),
         start=start.source,
         announced=known[: last_period(known)],
         surprises=padded(surprises, periods),

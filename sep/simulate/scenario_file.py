@@ -8,10 +8,9 @@ import numpy as np
 
 from sep.errors import ModelError
 from sep.model.model import Array, Model
-from sep.model.reading.modfile import cause
-from sep.model.spelling import listed
 from sep.settings import Method
 from sep.simulate.scenario_inputs import Change, last_period
+from sep.simulate.scenario_permanent import at_levels
 from sep.simulate.start import initial_state, warn_of_zeros
 
 _SAME = 1e-9
@@ -48,23 +47,8 @@ def start_of(model: Model, method: Method) -> Start:
 def final_model(model: Model, changes: Sequence[Change]) -> Model:
     """The model at the exogenous levels that last for ever."""
     levels = _file_levels(model) | {change.name: change.level for change in changes}
-    moved = {name: level for name, level in levels.items() if level != model.exogenous[name]}
-    if not moved:
-        return model
     endval = model.scenario.endval
-    try:
-        return model.with_exogenous(moved, endval.levels if endval else None)
-    except ModelError as error:
-        change = listed(f"{name} = {level:g}" for name, level in moved.items())
-        raise ModelError(f"with {change} for ever, {cause(error)}", error.location) from None
-
-
-def carried_over(state: Array, model: Model, final: Model) -> Array:
-    """A state of `model` as one of `final`, whose hidden copies of shocks have another origin."""
-    if final is model:
-        return state
-    levels = dict(zip(model.variables, model.steady_state.tolist(), strict=False))
-    return state + (final.state({}, levels | dict(model.exogenous)) - model.steady_state)
+    return at_levels(model, levels, endval.levels if endval else None)
 
 
 def terminal_values(model: Model, final: Model) -> Array | None:

@@ -75,9 +75,18 @@ def test_a_permanent_change_that_starts_later(tmp_path):
     assert result.p.attrs["steady_state"] == pytest.approx(4)
 
 
+def test_a_permanent_change_that_the_files_steady_state_ignores(tmp_path):
+    text = STOCK.replace("+ x;", "+ x(-2);") + "steady_state_model; k = 0; p = 0; end;"
+    with pytest.warns(sep.SepWarning, match="x = 1, so the new one was found numerically"):
+        result = path(model_of(tmp_path, text), permanent={"x": 1}, periods=80)
+    stock = [0, 0, *(2 - 0.5**t for t in range(200))]
+    assert_allclose(result.k, stock[:80], atol=1e-10)
+    assert_allclose(result.p, present_value(stock)[:80], atol=1e-10)
+
+
 def test_a_permanent_change_without_a_steady_state_is_named(tmp_path):
     text = "var k; varexo x; model; k^2 = 1 + x; end; initval; k = 1; end;"
-    with pytest.raises(sep.ModelError, match="with x = -2 for ever"):
+    with pytest.raises(sep.ModelError, match=r"with x = -2 for ever.*for 50% of the change"):
         path(model_of(tmp_path, text), permanent={"x": -2})
 
 
