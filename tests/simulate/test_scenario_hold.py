@@ -136,6 +136,22 @@ def test_the_implied_shocks_repeat_eight_quarters_at_the_bound(
     assert_allclose(again.c, held.c, rtol=1e-7)
 
 
+def test_shocks_alone_reach_the_limit_where_an_easing_raises_the_rate(tmp_path):
+    text = """var y pi r v; varexo e;
+    model;
+      y = y(+1) - (r - 0.01 - pi(+1));
+      pi = 0.99*pi(+1) + 0.1*y;
+      r = max(0, 0.01 + 1.5*pi + 0.125*y + v);
+      v = 0.9*v(-1) + e;
+    end;
+    initval; r = 0.01; end;"""
+    model = model_of(tmp_path, text)
+    held = path(model, hold={"r": [0] * 4}, free="e")
+    unbounded = path(model, announced={"e": held.implied_e.values}, bounds=False)
+    assert_allclose(unbounded.r[:4], 0, atol=1e-10)
+    assert_allclose(held.y, unbounded.y, atol=1e-10)
+
+
 def test_a_long_promise_is_found_in_a_slump_and_refused_at_the_steady_state():
     options = {"hold": {"rate": [0] * 22}, "free": "e_i", "order": 2, "periods": 22}
     result = path("term_premium_zlb", shocks={"e_a": [0.2]}, **options)
