@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from sep.errors import SolveError
-from sep.kernel.system import Tails
+from sep.kernel.system import Integers, Tails
 from sep.model.model import Array, Model
 from sep.simulate.fitted.basis import Basis
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import Measured, fine_rule, measure
 from sep.simulate.fitted.points import Points
 from sep.simulate.fitted.probe import Probe
-from sep.simulate.fitted.regression import choose_basis, regress, wedge_sizes
+from sep.simulate.fitted.regression import choose_regression
 from sep.simulate.fitted.sample import fitting_paths, fitting_sample
+from sep.simulate.fitted.sensitivity import sensitivity
 
 log = logging.getLogger("sep.fit")
 
@@ -48,62 +49,62 @@ class FixedPoint:
         )
         self._rule = fine_rule(model, _NODES, _MOST_NODES_IN_PRODUCT)
         self._rounds, self._change = 0, np.inf
+        self._solved_in = self._basis  # the probe keeps the last stage's until the first step
 
     def solve(self) -> Converged:
         count = max(FEWEST_STATES, STATES_A_FUNCTION * self._form.size)
         for tolerance in STAGES:
             visited = fitting_paths(self._probe) if self._weights.any() else self._pilot
             sample = fitting_sample(visited, self._form.gaps, count)
-            self._stepped_back = np.zeros(len(sample.present), bool)
-            measured = self._measure(sample)
+            measured = self._measure(sample, np.zeros(len(sample.lag), np.int64))
             if measured is None:
                 raise self._failure("most of the states that the model visits have no solution")
-            self._converge(measured, tolerance)
+            measured = self._converge(measured, tolerance)
             if not self._weights.any() and self._change <= STAGES[-1]:
                 break  # risk has no effect
-        return Converged(
-            self._probe.tails, self._rounds, len(sample.present), int(self._stepped_back.sum())
-        )
+        moved = int(np.count_nonzero(measured.stepped_back))
+        return Converged(self._probe.tails, self._rounds, len(measured.inputs), moved)
 
-    def _converge(self, measured: Measured, tolerance: float) -> None:
+    def _converge(self, measured: Measured, tolerance: float) -> Measured:
         """Anderson's acceleration, on one sample and in one basis."""
-        basis, sizes = choose_basis(self._form, measured), wedge_sizes(measured)
-        matrix = basis.matrix(measured.inputs)
+        slopes = sensitivity(self._form, self._probe, measured, self._rule)
+        regression = choose_regression(self._form, measured, slopes)
         in_force = self._basis.matrix(measured.inputs) @ self._weights
-        self._basis, self._weights = basis, regress(matrix, in_force)
-        images, changes = [], []
+        self._basis, self._weights = regression.basis, regression.weights(measured, in_force)
+        images: list[Array] = []
+        changes: list[Array] = []
         while True:
-            image = regress(basis.matrix(measured.inputs), measured.wedges)
-            change = (matrix @ image - in_force) / sizes
+            image = regression.weights(measured, measured.wedges)
+            if not changes:  # the yardstick must stay the same for as long as the history
+                units = measured.trust[:, None] / measured.sizes
+                matrix = self._basis.matrix(measured.inputs)
+            change = units * (matrix @ (image - self._weights))
             self._report(float(np.sqrt((change**2).mean(axis=0)).max()))
-            if self._change <= tolerance and (changes or self._change <= STAGES[-1]):
-                return
+            is_in_force = self._basis is self._solved_in or not self._weights.any()
+            if self._change <= tolerance and is_in_force:
+                return measured
             if self._rounds >= MOST_ROUNDS:
                 raise self._failure("it does not settle")
             images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change.ravel()]
-            measured, whole = self._step(basis, _extrapolate(images, changes), measured.sample)
-            in_force = matrix @ self._weights
-            if not whole:
-                images, changes = images[-1:], changes[-1:]
+            measured, whole = self._step(_extrapolate(images, changes), measured)
+            if measured.sample_changed or not whole:
+                images, changes = [], []
 
-    def _step(self, basis: Basis, target: Array, sample: Points) -> tuple[Measured, bool]:
+    def _step(self, target: Array, last: Measured) -> tuple[Measured, bool]:
         """Move the weights towards the target; also returns whether they went the whole way."""
         terminal = self._probe.tails.terminal
         for halvings in range(1 + _MOST_HALVINGS):
             weights = self._weights + (target - self._weights) / 2**halvings
-            rests = self._probe.take(self._form.tails(basis, weights, terminal))
-            if rests and (measured := self._measure(sample)):
-                self._weights = weights
+            rests = self._probe.take(self._form.tails(self._basis, weights, terminal))
+            if rests and (measured := self._measure(last.sample, last.stepped_back)):
+                self._weights, self._solved_in = weights, self._basis
                 return measured, halvings == 0
         lost = "most of its states lose their solution" if rests else "it has no point of rest"
         raise self._failure(f"as the risk is taken in, {lost}")
 
-    def _measure(self, sample: Points) -> Measured | None:
+    def _measure(self, sample: Points, stepped_back: Integers) -> Measured | None:
         self._rounds += 1
-        measured = measure(self._form, self._probe, sample, self._rule)
-        if measured:
-            self._stepped_back |= measured.stepped_back
-        return measured
+        return measure(self._form, self._probe, sample, self._rule, stepped_back)
 
     def _report(self, change: float) -> None:
         self._change = change

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sep.model.distributions import loadings
 from sep.model.model import Array, Model
@@ -14,25 +15,51 @@ from sep.solve.quadrature import Quadrature
 
 STEP_BACK = 0.75
 """What is left of a state's distance from rest, after it turns out to have no solution."""
+OUTLYING = 2.0
+"""Where a wedge starts to lose weight: so many times further from the median than 9 in 10 are."""
 _MOST_STEPS_BACK = 4
+_SMALLEST_WEDGE = 1e-5
+"""As a share of 1 + its term. The solver's own error must not count against a smaller one."""
 
 
 @dataclass(frozen=True)
-class Measured:
-    """A row for each state that has a solution at every node."""
+class Implied:
+    """A row a state; NaN where a child has no solution."""
 
-    inputs: Array
     wedges: Array
-    sizes: Array
-    """Of each term, in the units of its wedge."""
+    terms: Array
+    """In the units of their wedges."""
     gaps: Array
     """Without a shock next period."""
     surprises: Array
     """The standard deviation of each gap over next period's shocks."""
+
+
+@dataclass(frozen=True)
+class Measured(Implied):
+    """At the states that have a solution at every node."""
+
     sample: Points
-    """The whole sample, after the steps back."""
-    stepped_back: Array
-    """Whether each of its states was moved."""
+    inputs: Array
+    stepped_back: NDArray[np.int64]
+    """How often each state has been moved towards rest."""
+    sample_changed: bool
+
+    @property
+    def floors(self) -> Array:
+        return _SMALLEST_WEDGE * (1 + np.abs(self.terms).mean(axis=0))
+
+    @property
+    def trust(self) -> Array:
+        """A weight for each row. Next to a fold a wedge is unbounded, and must not set the fit."""
+        distances = np.abs(self.wedges - np.median(self.wedges, axis=0))
+        distances /= OUTLYING * np.quantile(distances, 0.9, axis=0) + self.floors
+        return 1 / np.sqrt(1 + distances.max(axis=1) ** 2)
+
+    @property
+    def sizes(self) -> Array:
+        """Of each wedge."""
+        return np.sqrt(np.average(self.wedges**2, 0, self.trust**2)) + self.floors
 
 
 def fine_rule(model: Model, nodes: int, most_in_product: int) -> Quadrature:
@@ -40,49 +67,53 @@ def fine_rule(model: Model, nodes: int, most_in_product: int) -> Quadrature:
     return Quadrature(points @ loadings(model).T, weights)
 
 
-def measure(form: Form, probe: Probe, sample: Points, rule: Quadrature) -> Measured | None:
-    """None if half of the states have no solution, even after stepping back."""
+def measure(
+    form: Form, probe: Probe, sample: Points, rule: Quadrature, earlier: NDArray[np.int64]
+) -> Measured | None:
+    """None if half of the states have no solution. `earlier` counts their steps back so far."""
     lag, present, shock = sample.lag.copy(), sample.present.copy(), sample.shock.copy()
     count, rest = len(present), probe.tails.terminal
     children = np.empty((count, len(rule.weights), len(rest)))
-    waiting, moved = np.arange(count), np.zeros(count, bool)
+    waiting, steps = np.arange(count), np.zeros(count, np.int64)
     for attempt in range(1 + _MOST_STEPS_BACK):
         if attempt:
             for values, centre in ((lag, rest), (present, rest), (shock, 0.0)):
                 values[waiting] = centre + STEP_BACK * (values[waiting] - centre)
-            moved[waiting] = True
-        nodes = np.broadcast_to(rule.nodes, (len(waiting), *rule.nodes.shape))
-        children[waiting] = probe.solve(present[waiting], nodes)
+            steps[waiting] += 1
+        children[waiting] = solve_children(probe, present[waiting], rule)
         waiting = waiting[np.isnan(children[waiting]).any(axis=(1, 2))]
         if 2 * len(waiting) >= count:
             return None
-    ahead = Points(form.model, lag[:, None], present[:, None], shock[:, None], children)
-    return _implied(form, ahead, rule, Points(form.model, lag, present, shock), moved)
+    found = implied(form, Points(form.model, lag, present, shock), children, rule)
+    good = np.isfinite(np.hstack([found.wedges, found.gaps, children[..., 0]])).all(axis=1)
+    if 2 * good.sum() <= count:
+        return None
+    kept = Points(form.model, lag[good], present[good], shock[good])
+    return Measured(
+        **{name: values[good] for name, values in vars(found).items()},
+        sample=kept,
+        inputs=kept.evaluate(form.inputs),
+        stepped_back=(earlier + steps)[good],
+        sample_changed=bool(steps.any() or not good.all()),
+    )
 
 
-def _implied(
-    form: Form, ahead: Points, rule: Quadrature, sample: Points, moved: Array
-) -> Measured | None:
-    assert ahead.lead is not None
-    terms = ahead.evaluate([term.value for term in form.terms])
-    scales = ahead.evaluate([term.scale for term in form.terms])[:, 0]
-    with np.errstate(all="ignore"):
-        wedges = rule.weights @ (terms - terms[:, :1]) / scales
-    later = Points(form.model, ahead.present, ahead.lead, rule.nodes)
-    gaps = np.empty((*terms.shape[:2], len(form.gaps)))
+def solve_children(probe: Probe, states: Array, rule: Quadrature) -> Array:
+    return probe.solve(states, np.broadcast_to(rule.nodes, (len(states), *rule.nodes.shape)))
+
+
+def implied(form: Form, sample: Points, children: Array, rule: Quadrature) -> Implied:
+    """The rule's first node is zero."""
+    lag, present, shock = sample.lag[:, None], sample.present[:, None], sample.shock[:, None]
+    ahead = Points(form.model, lag, present, shock, children)
+    later = Points(form.model, present, children, rule.nodes)
+    gaps = np.empty((*children.shape[:2], len(form.gaps)))
     for column, gap in enumerate(form.gaps):
         # The lead itself moves a gap that holds one. Any other gap puts its kink in the lead.
         gaps[..., column] = (ahead if gap.has_lead else later).evaluate([gap.expression])[..., 0]
-    good = np.isfinite(np.hstack([wedges, ahead.lead[..., 0]])).all(axis=1)
-    if 2 * good.sum() <= len(good):
-        return None
-    gaps = gaps[good]
-    return Measured(
-        inputs=ahead.evaluate(form.inputs)[good, 0],
-        wedges=wedges[good],
-        sizes=np.abs(terms[good, 0] / scales[good]).mean(axis=0),
-        gaps=gaps[:, 0],
-        surprises=np.sqrt(np.abs(rule.weights @ (gaps - gaps[:, :1]) ** 2)),
-        sample=sample,
-        stepped_back=moved,
-    )
+    with np.errstate(all="ignore"):
+        terms = ahead.evaluate([term.value for term in form.terms])
+        terms /= ahead.evaluate([term.scale for term in form.terms])[:, :1]
+        wedges = rule.weights @ (terms - terms[:, :1])
+        surprises = np.sqrt(np.abs(rule.weights @ (gaps - gaps[:, :1]) ** 2))
+    return Implied(wedges, terms[:, 0], gaps[:, 0], surprises)

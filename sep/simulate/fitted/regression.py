@@ -1,6 +1,6 @@
 """From measured wedges to a basis that suits them, and to its weights."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,37 +8,72 @@ from sep.model.model import Array
 from sep.simulate.fitted.basis import INDEX_WIDTH, Basis
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import Measured
+from sep.simulate.fitted.sensitivity import Sensitivity
 
 RIDGE = 1e-9
 _REACH = 1.3
 """Times the sample's farthest point."""
-_SMALLEST_WEDGE = 1e-5
-"""As a share of 1 + its term. The solver's own error must not count against a smaller one."""
+_NO_EFFECT = 1e-4
+"""Of a standard deviation of an input, beside that of the input with the largest effect."""
 
 
-def regress(matrix: Array, targets: Array, ridge: float = RIDGE) -> Array:
-    """Least squares with a penalty on all columns but the first, which is the constant."""
-    penalty = np.sqrt(ridge * len(matrix)) * np.eye(matrix.shape[1])[1:]
-    padding = np.zeros((len(penalty), *targets.shape[1:]))
-    return np.linalg.lstsq(np.vstack([matrix, penalty]), np.concatenate([targets, padding]))[0]
+@dataclass(frozen=True)
+class Regression:
+    basis: Basis
+    penalties: Array
+    """On the weight of each function."""
+
+    def weights(self, measured: Measured, wedges: Array) -> Array:
+        """Those that come nearest to `wedges` at the measured states."""
+        trust = measured.trust[:, None]
+        return _ridge(trust * self.basis.matrix(measured.inputs), trust * wedges, self.penalties)
+
+    def misfit(self, measured: Measured) -> float:
+        """The largest share of a wedge that is left unexplained."""
+        fitted = self.basis.matrix(measured.inputs) @ self.weights(measured, measured.wedges)
+        left = measured.trust[:, None] * (fitted - measured.wedges) / measured.sizes
+        return float(left.std(axis=0).max())
 
 
-def wedge_sizes(measured: Measured) -> Array:
-    return np.sqrt((measured.wedges**2).mean(axis=0)) + _SMALLEST_WEDGE * (1 + measured.sizes)
-
-
-def choose_basis(form: Form, measured: Measured) -> Basis:
-    centre = measured.inputs.mean(axis=0)
+def choose_regression(form: Form, measured: Measured, slopes: Sensitivity) -> Regression:
+    centre, spread = measured.inputs.mean(axis=0), measured.inputs.std(axis=0)
     centred = measured.inputs - centre
     reach = _REACH * np.abs(centred).max(axis=0)
     inverse = np.divide(1, reach, out=np.zeros_like(reach), where=reach > 1e-8 * (1 + abs(centre)))
     indices = np.zeros_like(form.blank.indices)
     for row, gap in enumerate(form.gaps):
         slack = gap.steady_sign * measured.gaps[:, row]
-        index = _index(centred * inverse, slack, measured.surprises[:, row])
-        indices[row] = index * np.append(1, inverse)
-    basis = replace(form.blank, centre=centre, inverse_reach=inverse, indices=indices)
-    return replace(basis, directions=_directions(basis, measured)) if len(centre) else basis
+        used = inverse * _matters(slopes.gaps[..., row, None])
+        indices[row] = _index(centred * used, slack, measured.surprises[:, row]) * np.append(
+            1, used
+        )
+    basis = Basis(centre, inverse * _matters(slopes.wedges), form.blank.directions, indices)
+    penalties = np.append(0, np.full(form.size - 1, np.sqrt(RIDGE * len(centred))))
+    if not form.inputs:
+        return Regression(basis, penalties)
+    per_level = np.divide(reach, spread, out=np.zeros_like(reach), where=basis.inverse_reach > 0)
+    basis = replace(basis, directions=_directions(basis, measured, slopes.wedges, per_level))
+    # A slope that is small beside what the basis leaves unexplained would mostly be noise.
+    misfit = Regression(basis, penalties).misfit(measured)
+    penalties[1 : 1 + len(reach)] += misfit / (_effects(slopes.wedges) * per_level + 1e-9)
+    return Regression(basis, penalties)
+
+
+def _ridge(matrix: Array, targets: Array, penalties: Array) -> Array:
+    padding = np.zeros((len(penalties), *targets.shape[1:]))
+    stacked = np.vstack([matrix, np.diag(penalties)])
+    norms = np.linalg.norm(stacked, axis=0)
+    return (np.linalg.lstsq(stacked / norms, np.concatenate([targets, padding]))[0].T / norms).T
+
+
+def _effects(slopes: Array) -> Array:
+    """Each input's largest."""
+    return np.sqrt((slopes**2).mean(axis=0)).max(axis=1)
+
+
+def _matters(slopes: Array) -> Array:
+    effects = _effects(slopes)
+    return (effects > _NO_EFFECT * effects.max(initial=0)).astype(float)
 
 
 def _index(inputs: Array, slack: Array, surprises: Array) -> Array:
@@ -56,30 +91,24 @@ def _index(inputs: Array, slack: Array, surprises: Array) -> Array:
     binding = np.minimum(slack, 0) / max(-slack.min(), 1e-300)
     matrix = np.column_stack([np.ones(len(slack)), inputs, binding])
     target, closeness = np.maximum(slack, 0) / unit, np.ones(len(slack))
+    penalties = np.full(matrix.shape[1], np.sqrt(RIDGE))
     for _ in range(3):
-        line = regress(matrix * closeness[:, None], target * closeness)[:-1]
+        line = _ridge(matrix * closeness[:, None], target * closeness, penalties)[:-1]
         distance = np.abs(matrix[:, :-1] @ line)
         closeness = 1 / (1 + (2 * (distance - distance.min()) / INDEX_WIDTH) ** 2)
     return line
 
 
-def _directions(basis: Basis, measured: Measured) -> Array:
-    """Those along which the wedges vary most: the main axes of their gradients."""
-    levelled = np.column_stack(basis.levelled(list(measured.inputs.T)))
-    count, size = levelled.shape
-    targets = measured.wedges / wedge_sizes(measured)
-    # A thin direction is stretched only so far, or noise would make it look important.
-    variances, axes = np.linalg.eigh(levelled.T @ levelled / count)
-    whiten = axes / np.sqrt(variances.clip(0) + 0.01 * variances.max() + 1e-300)
-    points = levelled @ whiten
-    left, right = np.triu_indices(size)
-    matrix = np.column_stack([np.ones(count), points, points[:, left] * points[:, right]])
-    weights = regress(matrix, targets, ridge=1e-2)
-    slopes, curvature = weights[1 : 1 + size], np.zeros((size, size, targets.shape[1]))
-    curvature[left, right] = weights[1 + size :]
-    curvature = (curvature + curvature.transpose(1, 0, 2)).reshape(size, -1)
-    # The linear part has functions of its own, so it counts for little.
-    main = np.linalg.svd(np.hstack([0.3 * slopes, curvature]), full_matrices=False)[0]
-    directions = (whiten @ main[:, : len(basis.directions)]).T
-    farthest = np.abs(levelled @ directions.T).max(axis=0)
-    return directions * np.where(farthest > 1e-6, 1 / np.maximum(farthest, 1e-6), 0)[:, None]
+def _directions(basis: Basis, measured: Measured, slopes: Array, per_level: Array) -> Array:
+    """Those along which the wedges bend most: the main axes of the changes in their slopes."""
+    # The linear part has functions of its own, so the mean slope counts for little.
+    bends = (slopes - 0.7 * slopes.mean(axis=0)).transpose(1, 0, 2).reshape(len(per_level), -1)
+    bends *= (per_level > 0)[:, None]
+    # Inputs that move together add up, so the axes are taken where the sample is round.
+    standard = np.column_stack(basis.levelled(list(measured.inputs.T))) * per_level
+    _, values, mixes = np.linalg.svd(standard @ bends, full_matrices=False)
+    count = min(len(basis.directions), int((values > _NO_EFFECT * values[0]).sum()))
+    directions = np.zeros_like(basis.directions)
+    directions[:count] = mixes[:count] @ bends.T
+    directions[:count] /= np.abs(standard @ directions[:count].T).max(axis=0)[:, None]
+    return directions * per_level
