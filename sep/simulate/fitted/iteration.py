@@ -8,7 +8,6 @@ import numpy as np
 from sep.errors import SolveError
 from sep.kernel.system import Integers, Tails
 from sep.model.model import Array, Model
-from sep.simulate.fitted.basis import Basis
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import Measured, fine_rule, measure
 from sep.simulate.fitted.points import Points
