@@ -122,7 +122,7 @@ def coordinator_costs() -> tuple[float, float, float]:
     At order 0 and with full-sized tasks, so that chunks fill about as fast as on a cluster. A task
     is charged with all that is not a seam or a write, less what the shortest run costs.
     """
-    periods, clock = 2_000_000, Clock()
+    periods, clock = 1_000_000, Clock()
     with tempfile.TemporaryDirectory() as folder:
         options = {"order": 0, "workers": 2, "out": Path(folder, "run.zarr"), "overwrite": True}
         sep.simulate(MODEL, periods=10, **options)

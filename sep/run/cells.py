@@ -18,6 +18,7 @@ from sep.solve.quadrature import quadrature_size
 
 # For one variable at one node of the tree, over all the Newton steps of a period.
 _SECONDS_A_VALUE = {"kernel": 5e-9, "superlu": 5e-6}
+_VECTOR_LANES = 8
 _MOST_TAILS = 10**12
 
 
@@ -29,7 +30,6 @@ class ReadyCell:
     fit: dict | None
     initial: Array
     watch: HorizonWatch
-    tails: int
     cost: Cost
 
 
@@ -48,6 +48,7 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
     engine = Engine(model, cell.method, fit=fit)
     initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
     width = len(columns(plan.model)) + len(model.hidden)
+    abreast = max(1, _VECTOR_LANES // _tails(model, engine.method))
     return ReadyCell(
         number=number,
         model=model,
@@ -55,8 +56,7 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
         fit=engine.fit,
         initial=initial,
         watch=HorizonWatch(model, engine.method, initial, periods=plan.sample.length),
-        tails=_tails(model, engine.method),
-        cost=Cost(expected_pace(model, cell), width, max(1, overlap(model))),
+        cost=Cost(expected_pace(model, cell), width, max(1, overlap(model)), abreast),
     )
 
 

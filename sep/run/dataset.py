@@ -28,7 +28,7 @@ def dataset(ledger: Ledger, arrays: Sequence[Any]) -> xr.Dataset:
         column.key: (names, array, column.attrs)
         for column, array in zip(layout.columns, arrays, strict=True)
     }
-    result = xr.Dataset(variables, coords, layout.attrs | {"measured_error": ledger.measured_error})
+    result = xr.Dataset(variables, coords, ledger.attrs())
     if layout.replications == 1:
         return result.isel({REPLICATION: 0}).drop_vars(REPLICATION)
     return result

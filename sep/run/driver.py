@@ -15,6 +15,8 @@ from sep.run.stretch import Outcome, solve
 WORKER_START_SECONDS = 1.5
 """A local worker is started only for more work than this."""
 
+_TASKS_TIMED = 5
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -32,6 +34,7 @@ def choose_resources(backend: Any, workers: int | None, scheduler: Any) -> Resou
 class Driver:
     def __init__(self, schedule: Schedule, stop: StopRequest, on_step: Callable[[], None]) -> None:
         self._schedule, self._stop, self._on_step = schedule, stop, on_step
+        self._timings: list[tuple[float, float]] = []
 
     def run(self, resources: Resources) -> None:
         """Work until the schedule is finished or a stop is requested.
@@ -55,14 +58,20 @@ class Driver:
 
     def _step_here(self) -> None:
         for job in self._schedule.jobs(workers=1, idle=1):
-            self._schedule.absorb(job, Inline().submit(solve, job.stretch).result(), retime=False)
+            outcome = Inline().submit(solve, job.stretch).result()
+            self._schedule.absorb(job, outcome, retime=False)
+            self._timings.append((outcome.seconds, job.expected_seconds))
         self._schedule.write()
         self._on_step()
 
     def _worthwhile(self, cores: int) -> int:
         if cores == 1:
             return 1
-        paid_for = int(self._schedule.seconds_left() / WORKER_START_SECONDS)
+        seconds = self._schedule.seconds_left()
+        if len(self._timings) > 1:  # The first task has costs that do not come again.
+            spent, expected = map(sum, zip(*self._timings[1:][-_TASKS_TIMED:], strict=True))
+            seconds *= spent / expected
+        paid_for = int(seconds / WORKER_START_SECONDS)
         return min(cores, paid_for, self._schedule.useful_workers())
 
     def _run_on(self, pool: Pool) -> None:

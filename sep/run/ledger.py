@@ -35,6 +35,8 @@ class Ledger(ABC):
         """By cell and replication."""
         self.refusals: dict[int, str] = {}
         """Why a cell could not be set up."""
+        self.fit_reports: dict[int, str] = {}
+        """How well `--hybrid fitted` did, by cell."""
         self.measured_error = 0.0
         """The largest that the kernel's audits of itself have found."""
 
@@ -45,6 +47,20 @@ class Ledger(ABC):
     @abstractmethod
     def extent(self, cell: int, replication: int) -> int:
         """How many periods from the first can be read."""
+
+    def note_fit(self, cell: int, fit: dict[str, Any] | None) -> None:
+        if fit and "report" in fit:
+            self.fit_reports[cell] = fit["report"]
+
+    def attrs(self) -> dict[str, Any]:
+        """Those of the layout, and those that the run itself gave."""
+        attrs = self.layout.attrs | {"measured_error": self.measured_error}
+        labels, lines = self.layout.cell_labels(), []
+        for cell, report in sorted(self.fit_reports.items()):
+            pairs = zip(self.layout.dimensions, labels[cell], strict=True)
+            where = ", ".join(f"{name} {label}" for name, label in pairs)
+            lines.append(f"{where}: {report}" if where else report)
+        return attrs | {"fit": "\n".join(lines)} if lines else attrs
 
     def messages(self) -> NDArray[np.object_]:
         """Why each path failed, by cell and replication; empty where it did not."""
@@ -77,6 +93,7 @@ class Sink(Ledger):
     def begin(self, cell: int, unknowns: tuple[str, ...], fit: dict[str, Any] | None) -> None:
         """Note that a cell is set up."""
         self.refusals.pop(cell, None)
+        self.note_fit(cell, fit)
 
     def refuse(self, cell: int, message: str) -> None:
         self.refusals[cell] = message

@@ -23,7 +23,6 @@ LEAST_GAIN_SECONDS = 0.1
 
 _SLOW_TASK_SECONDS = 3.0
 _FIRST_TASK_DIVISOR = 8
-_VECTOR_LANES = 8
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,7 @@ class Runner:
 class Job:
     stretch: Stretch
     runners: list[Runner]
+    expected_seconds: float
 
 
 class Schedule:
@@ -98,7 +98,7 @@ class Schedule:
         budget = self._budget(cell, workers)
         left = lane.end - lane.position
         # A small tree fills the processor's vectors only with several replications side by side.
-        width = max(budget // left, min(budget, _VECTOR_LANES // cell.tails))
+        width = max(budget // left, min(budget, cell.cost.abreast))
         share = math.ceil((1 + len(self._ready) + len(self._gaps.get(cell.number, ()))) / idle)
         runners = [runner]
         while len(runners) < min(width, share) and self._next_is_abreast_of(runner):
@@ -227,7 +227,7 @@ class Schedule:
             seed=sample.seed,
             shocks=None if sample.shocks is None else sample.shocks[start : start + count],
         )
-        return Job(stretch, runners)
+        return Job(stretch, runners, count * len(runners) * cell.cost.pace)
 
     def _periods_in(self, gaps: Iterable[Gap]) -> int:
         burn_in = self._plan.sample.burn_in

@@ -41,13 +41,14 @@ class Piece:
 class Outcome:
     pieces: list[Piece]
     seconds: float
+    """Of processor time."""
     measured_error: float
 
 
 def solve(stretch: Stretch) -> Outcome:
     engine = stretch.blueprint.engine()
     model = engine.model
-    began = time.perf_counter()
+    began = time.thread_time()
     shocks = np.stack([_surprises(stretch, model, number) for number in stretch.replications])
     announced = _announced(model, stretch.start)
     first = stretch.start - stretch.burn_in + 1
@@ -61,7 +62,7 @@ def solve(stretch: Stretch) -> Outcome:
         Piece(_rows(block, used, model, stretch.bounds), block.failure)
         for block, used in zip(blocks, shocks, strict=True)
     ]
-    return Outcome(pieces, time.perf_counter() - began, engine.measured_error)
+    return Outcome(pieces, time.thread_time() - began, engine.measured_error)
 
 
 def state_in(rows: Array, model: Model) -> Array:

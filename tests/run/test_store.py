@@ -13,7 +13,6 @@ import xarray as xr
 import sep
 from sep.run.signals import Interrupted
 from sep.run.store import files
-from sep.run.store.manifest import distinct_in_any_case
 from sep.simulate import result as layout
 from sep.simulate.engine import Engine
 from tests.run.models import FLOOR, FRAGILE, QUICK, assert_true, floor_path, saved, true_paths
@@ -261,24 +260,34 @@ def test_a_full_disk_at_any_write_loses_nothing_that_was_saved(
     assert_true(run(), floor)
 
 
-def test_a_fit_is_saved_and_handed_back(run, monkeypatch):
+def test_a_fit_is_saved_and_handed_back(run, store, monkeypatch):
     given = []
 
     class Fitted(Engine):
         def __init__(self, model, method, *, fit=None):
             super().__init__(model, method)
             given.append(fit)
-            self.fit = fit or {"weights": [0.1, 1 / 3]}
+            self.fit = fit or {"weights": [0.1, 1 / 3], "report": "good"}
 
     monkeypatch.setattr("sep.run.cells.Engine", Fitted)
     run(periods=5)
     run(periods=9)
-    assert given == [None, {"weights": [0.1, 1 / 3]}]
+    assert given == [None, {"weights": [0.1, 1 / 3], "report": "good"}]
+    assert sep.open_run(store).attrs["fit"] == "good"
 
 
-def test_names_that_differ_in_case_alone_get_folders_that_differ():
-    names = distinct_in_any_case(["c", "C", "c_", "Period"], ("period",))
-    assert names == ["c", "C_", "c__", "Period_"]
+def test_names_that_differ_in_case_alone_are_safe_on_any_disk(run, store, tmp_path, monkeypatch):
+    text = "var c C c_ Period; varexo e; model; c = e; C = 2*e; c_ = 3*e; Period = 4*e; end;"
+    options = {"model": saved(tmp_path, text), "shocks": [1.0], "periods": 1}
+    run(**options)
+    monkeypatch.setattr("sep.run.store.manifest._ignores_case", lambda root: True)
+    with pytest.raises(sep.InputError, match="differ only in case"):
+        sep.open_run(store)
+    run(**options, overwrite=True)
+    assert {"c", "C_", "c__", "Period_"} < {path.name for path in store.iterdir()}
+    np.testing.assert_allclose(
+        sep.open_run(store)[["c", "C", "c_", "Period"]].to_dataframe(), [[1, 2, 3, 4]]
+    )
 
 
 def test_a_store_of_format_1_opens():

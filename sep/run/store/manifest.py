@@ -42,7 +42,7 @@ def new_manifest(root: Path, settings: dict[str, Any], layout: Layout) -> Manife
     periods = max(_power_of_two(layout.periods), CHUNK_VALUES // _power_of_two(layout.replications))
     periods = min(periods, CHUNK_VALUES)
     arrays = [column.key for column in layout.columns]
-    if (root / RECORD.upper()).exists():
+    if _ignores_case(root):
         arrays = distinct_in_any_case(arrays, layout.dimension_names)
     return Manifest(settings, layout, arrays, CHUNK_VALUES // periods, periods)
 
@@ -51,6 +51,10 @@ def distinct_in_any_case(names: list[str], dimensions: tuple[str, ...]) -> list[
     """On macOS and Windows the variables `c` and `C` would otherwise share one folder."""
     taken = {name.lower() for name in dimensions}
     return [name.ljust(len(claim(name.lower(), taken)), "_") for name in names]
+
+
+def _ignores_case(root: Path) -> bool:
+    return (root / RECORD.upper()).exists()
 
 
 def _power_of_two(least: int) -> int:
@@ -69,11 +73,19 @@ def read_manifest(root: Path) -> Manifest:
         layout = Layout(**{**stored["layout"], "columns": columns})
         manifest = Manifest(stored["settings"], layout, stored["arrays"], *stored["chunk_shape"])
         # These become paths, and a store may come from anyone.
-        if all(name.isidentifier() for name in (*manifest.arrays, *layout.dimensions)):
-            return manifest
+        is_sound = all(name.isidentifier() for name in (*manifest.arrays, *layout.dimensions))
     except (KeyError, TypeError, AttributeError):
-        pass
-    raise InputError(f"{manifest_path(root)} is damaged; restore it, or run with --overwrite")
+        is_sound = False
+    if not is_sound:
+        raise InputError(f"{manifest_path(root)} is damaged; restore it, or run with --overwrite")
+    if _ignores_case(root) and manifest.arrays != distinct_in_any_case(
+        manifest.arrays, layout.dimension_names
+    ):
+        raise InputError(
+            f"{root} has arrays whose names differ only in case, and this disk has merged them; "
+            "export it where it was made"
+        )
+    return manifest
 
 
 def write_manifest(root: Path, manifest: Manifest) -> None:

@@ -52,8 +52,10 @@ class Reader(Ledger):
     def survey(self, cells: Iterable[int]) -> None:
         """Find out what these cells hold, checking every file."""
         for cell in cells:
-            if refusal := self.cell_record(cell).get("refusal"):
-                self.refusals[cell] = refusal
+            record = self.cell_record(cell)
+            self.note_fit(cell, record.get("fit"))
+            if "refusal" in record:
+                self.refusals[cell] = record["refusal"]
             for place in self.chunks.places(cell):
                 if receipt := self.chunks.verified_receipt(place):
                     self._accept(place, receipt)
