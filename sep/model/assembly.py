@@ -170,6 +170,8 @@ def _notes(file: ModFile) -> tuple[str, ...]:
     notes = [f"Not run: {listed(skipped, 12)}."] if skipped else []
     if options := [f"{name} {value}" for name, value in file.defaults.items()]:
         notes.append(f"The file's extended_path sets these defaults: {', '.join(options)}.")
+    if file.endval or any(file.kind(name) == "varexo" for name, _, _ in file.known_shocks):
+        notes.append("The file's endval or deterministic shocks are a scenario for `sep path`.")
     if file.followed:
         notes.append(f"set_param_value changes parameters ({lines(file.followed, file.name)}).")
     return (*notes, *file.notes)

@@ -177,3 +177,20 @@ def test_occbin_with_two_constraints_on_one_equation():
 )
 def test_occbin_that_a_switch_cannot_stand_for(text, expected):
     assert expected in refusal(text)
+
+
+def test_three_ways_to_write_a_floor_on_a_rule_with_a_lead_give_one_path():
+    text = """var y pi r; varexo e; shocks; var e; stderr 0.3; end;
+    model; y = 0.5*y(-1) + 0.4*y(+1) - 0.2*(r - pi(+1)) + e; pi = 0.99*pi(+1) + 0.1*y; end;"""
+    rule = "1.5*pi(+1) + 0.5*y"
+    forms = [
+        f"var shadow; model; shadow = {rule}; r = max(-1, shadow); end;",
+        f"model; [mcp='r > -1'] r = {rule}; end;",
+        f"""model; [name='a', relax='z'] r = {rule}; [name='a', bind='z'] r = -1; end;
+        occbin_constraints; name 'z'; bind r <= -1; relax r > -1; end;""",
+    ]
+    options = {"shocks": {"e": [-0.8, -1, 0, 0, 0, 0.5]}, "order": 2, "horizon": 60}
+    first, *others = [sep.simulate(read(text + form), **options).r.values for form in forms]
+    assert first[1] == approx(-1) and first[-1] > -0.9
+    for other in others:
+        assert other == approx(first, abs=1e-8)

@@ -51,7 +51,7 @@ def test_helpers_feed_parameters(code, value):
     [
         ("M_.params(1) = 0.9;", "line 8: skipped MATLAB code could change"),
         ("\nload values.mat", "line 9: skipped MATLAB code could change"),
-        ("my_calibration;", "line 8: skipped MATLAB code could change"),
+        ("set_parameters;", "line 8: skipped MATLAB code could change"),
         ("set_param_value('rho', f(1));", "line 8: skipped MATLAB code could change"),
         ("for k = 1:2\nrho = 0.9;\nend", "line 9: 'rho' is assigned inside a MATLAB loop"),
         ("if exist('a')\nrho = 0.9;\nend", "line 9: 'rho' is assigned inside a MATLAB loop"),

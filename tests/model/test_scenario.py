@@ -80,6 +80,7 @@ def test_announced_paths():
     "text",
     [
         "initval_file(datafile=a);",
+        "initval; x = fzero(@f, 1); end;",
         "oo_.exo_simul(2, 1) = 1;",
         "endval(learnt_in=3); e = 1; end;",
         "v = randn(2, 1);\nshocks; var e; periods 1:2; values (v); end;",

@@ -63,10 +63,11 @@ def test_a_unit_root_keeps_its_initial_value():
 
 
 def test_continuation_follows_the_root_from_the_files_own_value():
-    # Only a narrow interval around the root is inside the function's domain.
-    text = """var x; varexo e; parameters a; a = 1e4;
-    model; asin((x - a)/20) = e; end; initval; x = 1e4; end;"""
-    assert steady(read(text, parameters={"a": 10_200})) == approx({"x": 10_200})
+    # The function is defined only very near the root, where no other start lands.
+    text = """var x; varexo e; parameters a; a = 1e8;
+    model; asin((x - a)/20) = e; end; initval; x = 1e8; end;"""
+    assert "no steady state was found" in refusal(text.replace("a = 1e8", "a = 1e8 + 200"))
+    assert steady(read(text, parameters={"a": 1e8 + 200}))["x"] - 1e8 == approx(200)
 
 
 def test_of_two_steady_states_the_one_off_the_bound_is_found_unless_the_guess_is_on_it():

@@ -14,7 +14,7 @@ from sep.model.grammar.syntax import parse
 from sep.model.grammar.text import Span
 from sep.model.matlab.matrices import Matrix
 from sep.model.reading.commands import read_path_call, set_path_option
-from sep.model.reading.modfile import ModFile
+from sep.model.reading.modfile import ModFile, is_slip
 from sep.model.reading.scalars import NumberScope, assignment
 
 _WORD = re.compile(r"\s*([A-Za-z_]\w*)")
@@ -140,7 +140,7 @@ class Matlab:
         elif isinstance(value, np.ndarray):
             file.matrices[name] = value
             del file.workspace[name]
-        elif isinstance(value, float) or "did you mean" in str(value):
+        elif isinstance(value, float) or is_slip(value):
             file.workspace[name] = value  # type: ignore[assignment]
         return isinstance(value, float | np.ndarray)
 
@@ -177,11 +177,12 @@ class Matlab:
             raise span.error(f"'{word}' belongs inside a shocks block")
         if self._file.kind(word) == "parameters" and re.match(r"\s+[\w.]", rest.text):
             raise span.error(f"an '=' is missing after '{word}'")
-        if word in self._file.workspace or self._branches:
+        if word in self._file.workspace or self._branches or self._file.last_run:
             return
         if re.fullmatch(r"\s*(\([\w\s,=]*\)\s*)?|\s+[A-Za-z_][^=(]*(\(.*)?", rest.text, re.S):
             for near in difflib.get_close_matches(word.lower()[:50], _STRUCTURAL, 1, 0.8):
-                raise span.error(f"unknown statement '{word}'; did you mean '{near}'?")
+                if abs(len(word) - len(near)) <= 2:  # else a script, such as set_parameters
+                    raise span.error(f"unknown statement '{word}'; did you mean '{near}'?")
 
     def _inspect(self, word: str, rest: Span, span: Span) -> None:
         """Warn of code that could change the model, and forget the helpers that it assigns."""

@@ -159,6 +159,11 @@ def cause(error: ModelError) -> str:
     return str(error).removeprefix(f"{error.location}: ")
 
 
+def is_slip(error: object) -> bool:
+    """Whether it is an error about a misspelt name, and not about what takes MATLAB."""
+    return isinstance(error, ModelError) and "did you mean" in str(error)
+
+
 def needed(value: float | ModelError) -> float:
     if isinstance(value, ModelError):
         raise value

@@ -14,7 +14,7 @@ from sep.model.matlab.structures import resolved
 from sep.model.reading.commands import read_command
 from sep.model.reading.declarations import declare
 from sep.model.reading.estimation import read_starting_values, use_starting_values
-from sep.model.reading.modfile import VARIABLES, Block, ModFile, Numbers, needed
+from sep.model.reading.modfile import VARIABLES, Block, ModFile, Numbers, is_slip, needed
 from sep.model.reading.scalars import NumberScope, assignment
 from sep.model.reading.shocks import read_shocks, use_vcov
 from sep.model.spelling import suggestion
@@ -204,12 +204,9 @@ class _Reader:
                 raise line.error(f"expected NAME = VALUE in {keyword}")
             name = file.require(sides[0], VARIABLES, line)
             value = self._scope.attempt(self._resolved(sides[1]))
-            if (
-                file.kind(name) == "var"
-                and isinstance(value, ModelError)
-                and file.has_steady_formulas
-            ):
-                continue  # a guess that nothing needs
+            if file.kind(name) == "var" and isinstance(value, ModelError) and not is_slip(value):
+                file.cannot_follow(value)  # to a simulation it is only a guess
+                continue
             block.levels[name] = file.levels[name] = needed(value)
             self._since_steady.add(name)
         block.steady_with = None
