@@ -126,7 +126,8 @@ def table_4(sample: dict) -> Comparison:
 def figures(out: Path) -> None:
     shown = ["vol", "c", "rate", "long_rate", "term_premium"]
     for number, case, shock in ((1, "volatility II", "e_vol"), (2, "GARCH II", "e_a")):
-        responses = solve(case).responses(variables=shown).sel(shock=[shock])
+        # GARCH volatility is of second order, so pruning would drop its effect on the premium.
+        responses = solve(case).responses(variables=shown, pruned=False).sel(shock=[shock])
         sep.plot(responses, out / f"andreasen_figure_{number}.png")
 
 

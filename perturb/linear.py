@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from perturb.errors import BlanchardKahnError, PerturbationError, SingularError
 from perturb.system import Array, Linearisation
@@ -18,7 +17,7 @@ class FirstOrder:
 
     ghx: Array
     ghu: Array
-    eigenvalues: NDArray[np.complex128]
+    eigenvalues: Array
     """By rising modulus; one for each state and one for each lead. Some may be infinite."""
 
 
@@ -51,7 +50,7 @@ def _equilibrated(system: Linearisation) -> tuple[Linearisation, Array]:
     for _ in range(20):  # Sinkhorn and Knopp's iteration; rough balance is enough
         rows = 1 / np.where(size.any(axis=1), size @ unit, 1)
         unit = 1 / np.where(size.any(axis=0), rows @ size, 1)
-    rows, unit = 2 ** np.round(np.log2(rows)), 2 ** np.round(np.log2(unit))
+    rows, unit = (np.exp2(np.round(np.log2(scale))) for scale in (rows, unit))  # lose no digits
     shocks = np.ones(system.shock.shape[1])
     columns = np.concatenate([unit[system.states], unit, unit[system.forward], shocks])
     scaled = rows[:, None] * system.jacobian * columns
@@ -89,7 +88,7 @@ def _is_stable(alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
     return np.abs(alpha) < LARGEST_STABLE_ROOT * np.abs(beta)
 
 
-def _stable_subspace(system: Linearisation) -> tuple[Array, NDArray[np.complex128]]:
+def _stable_subspace(system: Linearisation) -> tuple[Array, Array]:
     """The forward variables as a function of the lagged states, and the roots."""
     from scipy.linalg import ordqz  # slow to import
 

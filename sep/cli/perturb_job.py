@@ -87,12 +87,14 @@ class Job:
             raise InputError("--conditionally-linear takes neither --no-pruning nor --initial")
 
     def _usual(self, solution: Perturbation) -> Iterator["Dataset"]:
-        yield solution.steady_states()
-        if not self.flags.moments:
-            if moments_are_quick(solution.model, solution.order):
-                yield solution.moments()
-            else:
-                tell("note: exact moments take a while for this model; --moments computes them")
+        yield solution.steady_states(**self._pruning)
+        if self.flags.moments:
+            return
+        if not moments_are_quick(solution.model, solution.order):
+            tell(f"note: moments of order {solution.order} take a while here, and need --moments")
+            with warnings.catch_warnings(action="ignore"):
+                solution = perturb(solution.model, order=1)
+        yield solution.moments()
 
     def _asked(self, solution: Perturbation) -> Iterator["Dataset"]:
         flags, responds = self.flags, solution.responses

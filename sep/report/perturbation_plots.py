@@ -1,6 +1,7 @@
 """Pictures of a perturbation's results."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from sep.report.text import printable
 
 _PERIODS_DRAWN = 1000
 _ROUNDING = 1e-13
+_BEHIND: dict[str, Any] = {"linewidth": 4, "alpha": 0.35}
 
 
 def _title(result: Dataset) -> str:
@@ -67,12 +69,13 @@ def _grid(result: Dataset, title: str, time: str) -> Figure:
     shocks, names = result["shock"].values, result[VARIABLE].values
     labels = np.broadcast_to(result["long_name"].values, names.shape)
     picture, axes = panels(len(names), len(shocks), title, sharex=True)
+    alone = len(result.data_vars) == 1
     for (row, column), panel in np.ndenumerate(axes):
         of = result.isel({VARIABLE: row, "shock": column})
         largest = max(float(abs(line).max()) for line in of.values())
         for k, (name, line) in enumerate(of.items()):
             if k == 0 or abs(line).max() > max(1e-3 * largest, _ROUNDING):
-                style = {"linestyle": DASHES[(k > 0) + (k > 2)], "linewidth": 1.2 if k else 2}
+                style = {"linestyle": DASHES[k % 2]} if k or alone else _BEHIND
                 values = line.where(abs(line) > _ROUNDING, 0)
                 panel.plot(of[time], values, color=COLOURS[k], label=words(name), **style)
         name_axes(panel, str(names[row]), str(labels[row]))
@@ -84,13 +87,13 @@ def _grid(result: Dataset, title: str, time: str) -> Figure:
             )
     for panel in axes[-1]:
         count_periods(panel, time.capitalize())
-    if len(result.data_vars) > 1:
+    if not alone:
         add_legend(picture)
     return picture
 
 
 def _responses(result: Dataset) -> Figure:
-    size = f"to {result.attrs['size']:g} standard deviations, from the risky steady state"
+    size = f"to {result.attrs['size']:g} s.d., from the risky steady state"
     return _grid(result, f"{_title(result)} {size}", "period")
 
 

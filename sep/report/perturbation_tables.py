@@ -89,7 +89,9 @@ def _moments(result: Dataset) -> Parts:
     for lag in result["lag"].values[:5]:
         name = f"autocorr.\nlag {lag}" if lag == 1 else f"\nlag {lag}"
         columns[name] = _figures(result["autocorrelation"].sel(lag=lag), 1.0, 4)
-    yield _by_variable("Exact moments of the pruned rule", result, columns)
+    yield _by_variable(
+        f"Exact moments of the pruned rule of order {result.attrs['order']}", result, columns
+    )
     yield _unit_root(result["mean"])
 
 

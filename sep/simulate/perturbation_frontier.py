@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from sep.errors import InputError, Location
 from sep.model.model import Array
 from sep.simulate.perturbation_expressions import Market, read, read_discount_factor
 from sep.simulate.perturbation_moments import ExactMoments
-from sep.simulate.tables_columns import is_label
+from sep.simulate.tables_cells import Reading, readings
+from sep.simulate.tables_columns import NUMBER, Names, is_label
+from sep.simulate.tables_file import read_series
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -58,21 +61,43 @@ def _require_priceable(means: Array, covariance: Array) -> None:
 
 def _sampled(data: Any) -> tuple[Array, Array]:
     """The mean and covariance of a table with a row a period and a column an asset."""
+    values = (
+        _from_file(Path(data).expanduser())
+        if isinstance(data, str | os.PathLike)
+        else _from_table(data)
+    )
+    if not 0 < values.shape[1] < len(values):
+        raise InputError("the returns need a column an asset, and more rows than columns")
+    return values.mean(axis=0), np.atleast_2d(np.cov(values, rowvar=False))
+
+
+def _from_file(path: Path) -> Array:
+    """Every column but the dates is an asset."""
+    header = max((_header(reading) for reading in readings(path)), key=len, default=[])
+    if not header:
+        raise InputError("no row names the assets above their returns", Location(str(path)))
+    return np.column_stack(list(read_series(path, Names(header, "asset")).values()))
+
+
+def _header(reading: Reading) -> list[str]:
+    """The names in the row above the first number."""
+    above: list[str] = []
+    for row in reading.rows:
+        if any(NUMBER.fullmatch(cell) for cell in row.cells):
+            return [name for name in above if not is_label(name)]
+        above = row.cells
+    return []
+
+
+def _from_table(data: Any) -> Array:
     import pandas
 
-    place = Location(str(data)) if isinstance(data, str | os.PathLike) else None
     try:
-        if place:
-            with open(os.path.expanduser(data), encoding="utf-8-sig") as file:
-                table = pandas.read_csv(file)
-        else:
-            table = pandas.DataFrame(data)
+        table = pandas.DataFrame(data)
         values = table[[name for name in table if not is_label(str(name))]].to_numpy(float)
-    except (OSError, TypeError, ValueError) as error:
-        raise InputError(f"cannot read the returns: {error}", place) from None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot read the returns: {error}") from None
     if not np.isfinite(values).all():
         row = np.argwhere(~np.isfinite(values))[0, 0] + 1
-        raise InputError(f"row {row} of the returns is missing or not finite", place)
-    if not 0 < values.shape[1] < len(values):
-        raise InputError("the returns need a column an asset, and more rows than columns", place)
-    return values.mean(axis=0), np.atleast_2d(np.cov(values, rowvar=False))
+        raise InputError(f"row {row} of the returns is missing or not finite")
+    return values

@@ -16,7 +16,7 @@ from sep.solve.rules import named_errors, require_bytes
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-11
 _WORKING_MATRICES = 10
 _LARGEST_QUICK_SIZE = 1200  # a few seconds
 
@@ -40,7 +40,7 @@ class ExactMoments:
         self._exists = np.where(holds[self._rows], 1.0, np.nan)
         self.mean = (view.levels + self._moments.mean()[self._rows]) * self._exists
         covariance = self._moments.covariance()[self._rows, self._rows]
-        varies = np.diag(covariance) > (_ROUNDING * (1 + np.abs(view.levels))) ** 2
+        varies = np.diag(covariance) > (_ROUNDING * (1 + np.abs(self.mean))) ** 2
         self.covariance = covariance * np.outer(varies * self._exists, varies * self._exists) + 0.0
         self.std = np.sqrt(np.diag(self.covariance))
         self._variance = np.where(varies, np.diag(self.covariance), np.nan)

@@ -5,6 +5,7 @@ import pandas
 import pytest
 
 import sep as library
+from sep.simulate import perturbation_moments
 from tests.cli.running import sep
 from tests.perturb.models import DATA, SKEWED, solved
 
@@ -46,6 +47,13 @@ def test_an_explosion_keeps_the_periods_before_it_and_exits_with_an_error(tmp_pa
     assert "explodes" in outcome.err
     assert "pruning" in outcome.err
     assert 0 < len(pandas.read_csv("p.csv")) < 100
+
+
+def test_a_large_model_shows_first_order_moments_and_says_so(monkeypatch):
+    monkeypatch.setattr(perturbation_moments, "_LARGEST_QUICK_SIZE", 3)
+    outcome = sep("perturb", "asset_price", "--order", 3)
+    assert "pruned rule of order 1" in outcome.out
+    assert "--moments" in outcome.err
 
 
 def test_every_analysis_has_a_table_and_a_picture(tmp_path):

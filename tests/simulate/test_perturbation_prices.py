@@ -70,13 +70,27 @@ def test_excess_returns_are_those_that_the_model_spells_out():
     np.testing.assert_allclose(paths["excess_return[20]"], paths["xhpr_20"], atol=1e-11)
 
 
-def test_the_bound_for_one_asset_is_its_pricing_error_over_its_risk(gaussian, tmp_path):
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,stock\n2001Q1,0.9\n2001Q2,1.1\n2001Q3,1.3\n",
+        "\ufeffGross returns\r\n\r\nYear;Stock\r\n2001;0,9\r\n2002;1,1\r\n2003;1,3\r\n",
+        "stock\n0.9\n1.1\n1.3",
+    ],
+)
+def test_the_bound_for_one_asset_is_its_pricing_error_over_its_risk(gaussian, tmp_path, text):
     file = tmp_path / "returns.csv"
-    file.write_text("date,stock\n2001Q1,0.9\n2001Q2,1.1\n2001Q3,1.3\n")
+    file.write_bytes(text.encode())
     found = gaussian.hansen_jagannathan("0.99 - 2*(x(+1) - x)", data=file)
     assert float(found["sdf_std"]) == pytest.approx(2 * STDERR * np.sqrt(2 / (1 + RHO)))
     assert float(found["bound"]) == pytest.approx((0.99 * 1.1 - 1) / 0.2)
     np.testing.assert_allclose(found["frontier"], np.abs(1.1 * found["mean"] - 1) / 0.2, atol=1e-12)
+
+
+def test_returns_without_a_header_do_not_lose_their_first_row(gaussian, tmp_path):
+    (tmp_path / "returns.csv").write_text("0.9\n1.1\n1.3\n")
+    with pytest.raises(sep.InputError, match="no row names the assets"):
+        gaussian.hansen_jagannathan(SDF, data=tmp_path / "returns.csv")
 
 
 def test_a_factor_that_the_returns_span_is_on_the_bound(gaussian):
