@@ -28,7 +28,7 @@ class EulerErrors:
     errors: Array
     """Their sizes free of units; see `Equations.units`."""
     idle: NDArray[np.bool_]
-    """Where an equation with a bound holds for free; see `Equations.idle`."""
+    """The periods that would flatter an equation with a bound; see `Equations.idle`."""
     unremoved: NDArray[np.bool_]
     """Where no change in the unit's variable removes the error: it is a share of a term there."""
     binding: NDArray[np.bool_]

@@ -56,7 +56,8 @@ class Equations:
         self.lines = [model.equations[row].location.line or 0 for row in self._rows]
         held = [self._held(root) for root in self._roots]
         self.forward = np.array([any(x.shift > 0 for x in each) for each in held])
-        self.sizes = np.array([self._size(root) for root in self._roots])
+        terms = np.array([self._largest_term(root) for root in self._roots])
+        self.sizes = np.where(terms > _ZERO, terms, 1.0)
         self.units = _choose_units(model, units, held)
         """For each equation, the variable whose change measures its error, or None for a share
         of its size: its largest term at the steady state, or 1 if all are zero."""
@@ -100,16 +101,16 @@ class Equations:
         return errors, unremoved
 
     def idle(self, binding: NDArray[np.bool_], residuals: Array) -> NDArray[np.bool_]:
-        """Where an equation with a bound holds for free, and would flatter a mean of logs.
+        """The periods that would flatter an equation with a bound, in a mean of logs.
 
-        One with a lead does so while the bound rightly takes its place. One without does so away
-        from the bound, even under a rule that knows nothing of it.
+        One with a lead has no error while the bound rightly takes its place. One without is easy
+        away from the bound, even for a rule that knows nothing of it.
         """
         nodes = [set(walk([root])) for root in self._roots]
         found = [[bool(each & set(bound.gaps)) for each in nodes] for bound in self.model.bounds]
         holds = np.reshape(found, (len(found), len(nodes))).astype(bool)
-        is_free = holds.any(axis=0) & (binding @ holds == self.forward)
-        return is_free & (np.abs(residuals) <= _EXACT * self.sizes)
+        binds, is_exact = binding @ holds, np.abs(residuals) <= _EXACT * self.sizes
+        return holds.any(axis=0) & np.where(self.forward, binds & is_exact, ~binds)
 
     def judged(self, has_rules: bool) -> NDArray[np.bool_]:
         """Those with a lead; all if there is none, or for a perturbation rule, which misses all."""
@@ -151,28 +152,30 @@ class Equations:
             reach += bool(leads)
         return reach
 
-    def _size(self, root: Expr) -> float:
-        def value(node: Expr) -> float:
-            return float(Evaluator([node])(steady)[0])
-
-        def steady(x: Expr) -> float:
-            index = self._position.get(x.name)
-            return 0.0 if index is None else self.model.steady_state[index]
-
-        largest, waiting, seen = 0.0, [root], {root}
-        while waiting:
-            node = waiting.pop()
+    def _largest_term(self, root: Expr) -> float:
+        """At the steady state, with constant factors multiplied out."""
+        nodes, steady = (
+            walk([root]),
+            dict(zip(self._position, self.model.steady_state, strict=True)),
+        )
+        found = Evaluator(nodes)(lambda x: steady.get(x.name, 0.0))
+        value = dict(zip(nodes, map(float, found), strict=True))
+        terms: dict[Expr, float] = {}
+        for node in nodes:
+            first, last = (node.args[0], node.args[-1]) if node.args else (node, node)
             if node.op == "switch":
-                parts = [node.args[1 if value(node.args[0]) >= 0 else 2]]
+                terms[node] = terms[node.args[1 if value[first] >= 0 else 2]]
             elif node.op in ("add", "sub", "neg"):
-                parts = list(node.args)
+                terms[node] = max(terms[arg] for arg in node.args)
+            elif node.op == "mul" and (first.is_constant or last.is_constant):
+                terms[node] = terms[first] * terms[last]
+            elif node.op == "div" and last.is_constant:
+                terms[node] = terms[first] / terms[last]
+            elif node.shift == 0 and self._expectations.get(node.name, root) is not root:
+                terms[node] = self._largest_term(self._expectations[node.name])
             else:
-                largest = max(largest, abs(value(node)))
-                is_expectation = node.name in self._expectations and node.shift == 0
-                parts = [self._expectations[node.name]] if is_expectation else []
-            waiting += [part for part in parts if part not in seen]
-            seen.update(parts)
-        return largest if largest > _ZERO else 1.0
+                terms[node] = abs(value[node])
+        return terms[root]
 
 
 def _leads(root: Expr) -> bool:

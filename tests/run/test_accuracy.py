@@ -42,6 +42,7 @@ def test_a_rule_improves_with_its_order_and_is_blamed_for_breaking_a_bound():
     bounded = sep.accuracy("investment_floor", **options)
     assert (bounded["mean"].sel(equation="Investment floor") > -3).all()
     assert bounded.attrs["cheapest"] == ""
+    assert not sep.accuracy("nk_zlb", perturbation=3)["meets"]
 
 
 def test_the_cheapest_setting_that_meets_the_target_is_named():

@@ -92,3 +92,8 @@ def test_a_rule_steps_along_the_path_that_sep_perturb_simulates(kind):
     np.testing.assert_allclose(policy(values[:-1], shocks)[0], values[1:], atol=1e-12)
     path = sep.perturb(solved, order=3).simulate(shocks=shocks, pruned=kind is PrunedPolicy)
     np.testing.assert_allclose(values[1:, 0], path["ratio"], rtol=1e-12)
+
+
+def test_an_equations_size_is_its_largest_term_however_it_is_scaled():
+    text = "var x y z; model; 0 = 100*(x - 3)/4; y = max(-9, 2*(x(+1) - 3)); z = 0.5*z(-1); end;"
+    assert Equations(model(text + "initval; x = 3; end;")).sizes.tolist() == [75, 6, 1]
