@@ -47,11 +47,11 @@ class Presentation:
 
     def present(self, result: "Dataset") -> bool:
         """Print the tables and save the picture, if one is wanted. False if nothing is solved."""
-        from sep.report.summary import summarize
+        from sep.report.summary import Summary, summarize
 
         summary = summarize(result, variables=listed(self.variables))
         show(summary)
-        any_solved = bool(summary.counts["solved"].any())
+        any_solved = not isinstance(summary, Summary) or bool(summary.counts["solved"].any())
         if self.plot is not None and any_solved:
             from sep.report.plot import plot
 

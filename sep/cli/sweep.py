@@ -6,11 +6,10 @@ from typing import Annotated, Any
 
 import sep
 from sep.cli import options
-from sep.cli.options import METHOD, MODEL, OUTPUT, WORKERS, assignments, listed, number, option
+from sep.cli.lists import Horizons, Hybrids, Orders, Texts, bound_choices, settings
+from sep.cli.options import MODEL, OUTPUT, WORKERS, assignments, listed, number, option
 from sep.cli.outcome import Presentation
 from sep.errors import InputError
-
-Texts = list[str] | None
 
 
 def command(
@@ -24,13 +23,9 @@ def command(
     bounds: Annotated[
         Texts, option("--bounds", "with,without", "Also `without NAME`, for one bound.", MODEL)
     ] = None,
-    order: Annotated[Texts, option("--order", "K,K", "One order, or several.", METHOD, "5")] = None,
-    hybrid: Annotated[
-        Texts, option("--hybrid", "H,H", "Among 0, 2, 3, 4 and fitted.", METHOD, "2")
-    ] = None,
-    horizon: Annotated[
-        Texts, option("--horizon", "H,H", "One horizon, or several.", METHOD, "200")
-    ] = None,
+    order: Orders = None,
+    hybrid: Hybrids = None,
+    horizon: Horizons = None,
     method: options.MethodFlags,
     workers: options.BackendFlags,
     part: Annotated[
@@ -46,15 +41,14 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Run the same draws over lists of orders, hybrid orders, horizons, bounds or parameters."""
-    settings = assignments("--set", parameters)
-    fixed = [f"{name}={text}" for name, text in settings.items() if "," not in text]
+    values = assignments("--set", parameters)
+    fixed = [f"{name}={text}" for name, text in values.items() if "," not in text]
     swept = {
         name: [number(f"--set {name}", item) for item in listed([text]) or [text]]
-        for name, text in settings.items()
+        for name, text in values.items()
         if "," in text
     }
-    if bounds and dropped.keyword() is not True:
-        raise InputError("give either --bounds, or --no-bounds and --drop-bound")
+    choices = bound_choices(bounds, dropped)
     model = replace(source, parameters=fixed).load()
     lists = {"order": order, "hybrid": hybrid, "horizon": horizon}
     given = {name: _one_or_list(texts) for name, texts in lists.items() if texts}
@@ -65,7 +59,7 @@ def command(
         sep.sweep,
         dropped.apply(model),
         parameters=swept,
-        bounds=[_bounds(label) for label in listed(bounds) or ()] or True,
+        bounds=choices or True,
         part=_part(part) if part else None,
         out=out,
         overwrite=overwrite,
@@ -74,20 +68,8 @@ def command(
 
 
 def _one_or_list(texts: list[str]) -> Any:
-    """What is not a whole number stays text, for `Method` to accept or refuse."""
-    items = [
-        int(item) if re.fullmatch(r"-?\d{1,9}", item) else item for item in listed(texts) or texts
-    ]
+    items = settings(texts)
     return items if len(items) > 1 else items[0]
-
-
-def _bounds(label: str) -> bool | list[str]:
-    word, _, name = label.partition(" ")
-    if word == "without" and name:
-        return [name.strip()]
-    if label not in ("with", "without"):
-        raise InputError(f"--bounds takes with, without and 'without NAME', not {label!r}")
-    return label == "with"
 
 
 def _part(text: str) -> tuple[int, int]:

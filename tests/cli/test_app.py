@@ -118,7 +118,10 @@ def test_a_full_standard_output_is_an_error():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_keeps_and_summarises_what_was_solved():
-    process = start("simulate", "nk_zlb", "--periods", 10**6, "--workers", 1, "--out", "run.csv")
+    process = start(
+        *("simulate", "nk_zlb", "--periods", 3_000_000, "--workers", 1, "--out", "run.csv"),
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a CI job may ignore it
+    )
     for line in process.stderr:
         if " periods" in line and ": 0 of" not in line:
             process.send_signal(signal.SIGINT)
