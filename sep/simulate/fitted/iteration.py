@@ -26,6 +26,8 @@ STATES_A_FUNCTION = 16
 FEWEST_STATES = 256
 _NODES, _MOST_NODES_IN_PRODUCT = 25, 50
 _MEMORY = 5
+_PATIENCE = 15
+"""Rounds without a smaller change."""
 _MOST_HALVINGS = 5
 
 
@@ -47,17 +49,17 @@ class FixedPoint:
             model, form.tails(self._basis, self._weights, model.steady_state), horizon
         )
         self._rule = fine_rule(model, _NODES, _MOST_NODES_IN_PRODUCT)
+        self._count = max(FEWEST_STATES, STATES_A_FUNCTION * form.size)
         self._rounds, self._change = 0, np.inf
         self._solved_in = self._basis  # the probe keeps the last stage's until the first step
 
     def solve(self) -> Converged:
-        count = max(FEWEST_STATES, STATES_A_FUNCTION * self._form.size)
         for tolerance in STAGES:
             visited = fitting_paths(self._probe) if self._weights.any() else self._pilot
-            sample = fitting_sample(visited, self._form.gaps, count)
+            sample = fitting_sample(visited, self._form.gaps, self._count)
             measured = self._measure(sample, np.zeros(len(sample.lag), np.int64))
             if measured is None:
-                raise self._failure("most of the states that the model visits have no solution")
+                raise self._failure("from most states that it visits, some shock has no solution")
             measured = self._converge(measured, tolerance)
             if not self._weights.any() and self._change <= STAGES[-1]:
                 break  # risk has no effect
@@ -72,6 +74,7 @@ class FixedPoint:
         self._basis, self._weights = regression.basis, regression.weights(measured, in_force)
         images: list[Array] = []
         changes: list[Array] = []
+        history: list[float] = []
         while True:
             image = regression.weights(measured, measured.wedges)
             if not changes:  # the yardstick must stay the same for as long as the history
@@ -82,10 +85,17 @@ class FixedPoint:
             is_in_force = self._basis is self._solved_in or not self._weights.any()
             if self._change <= tolerance and is_in_force:
                 return measured
-            if self._rounds >= MOST_ROUNDS:
+            history.append(self._change)
+            stalls = min(history[:-_PATIENCE], default=np.inf) <= min(history)
+            if stalls or self._rounds >= MOST_ROUNDS:
                 raise self._failure("it does not settle")
             images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change.ravel()]
-            measured, whole = self._step(_extrapolate(images, changes), measured)
+            target = _extrapolate(images, changes)
+            # Going against the change heads for a fixed point that repels, such as the one in
+            # which fear of a bound keeps the economy at it.
+            if np.vdot(units * (matrix @ (target - self._weights)), change) < 0:
+                target = image
+            measured, whole = self._step(target, measured)
             if measured.sample_changed or not whole:
                 images, changes = [], []
 
@@ -102,19 +112,24 @@ class FixedPoint:
         raise self._failure(f"as the risk is taken in, {lost}")
 
     def _measure(self, sample: Points, stepped_back: Integers) -> Measured | None:
+        """None if the fit would rest on too few of the states that it set out with."""
         self._rounds += 1
-        return measure(self._form, self._probe, sample, self._rule, stepped_back)
+        found = measure(self._form, self._probe, sample, self._rule, stepped_back)
+        untouched = np.count_nonzero(found.stepped_back == 0) if found else 0
+        return found if 2 * untouched > self._count else None
 
     def _report(self, change: float) -> None:
         self._change = change
         log.info("fitting the risk term, round %d: it changes by %.1e", self._rounds, change)
 
     def _failure(self, cause: str) -> SolveError:
+        where = f"round {self._rounds}"
+        if np.isfinite(self._change):
+            where += f"; the last change was {self._change:.1e}, and {STAGES[-1]:.0e} is needed"
         return SolveError(
-            f"--hybrid fitted did not converge on {self._form.model.name}: {cause} (round "
-            f"{self._rounds}, last change {self._change:.1e}, wanted {STAGES[-1]:.0e}). With this "
-            "much risk the model may have no equilibrium, which a method with riskless tails "
-            "cannot see. Try smaller shocks or a bound further away, or --hybrid 2."
+            f"--hybrid fitted did not converge on {self._form.model.name}: {cause} ({where}). "
+            "With this much risk the model may have no equilibrium, which a method with riskless "
+            "tails cannot see. Try smaller shocks or a bound further away, or --hybrid 2."
         )
 
 

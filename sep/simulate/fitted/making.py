@@ -45,7 +45,7 @@ def obtain_fit(model: Model, method: Method) -> dict[str, Any]:
     )
     fit = json.loads(cache.remember(name, lambda: _fit(model, method.horizon)))
     checked = cache.remember(cache.key(name, method), lambda: _check(model, method, fit))
-    fit |= json.loads(checked)
+    fit |= json.loads(checked, parse_constant=lambda _: None)  # plain JSON has no NaN
     if not fit["better"]:
         message = f"--hybrid fitted is no better than hybrid 2 on {model.name}. {fit['report']}"
         warnings.warn(message, SepWarning, stacklevel=2)
