@@ -25,7 +25,6 @@ DESERTED_SECONDS = 300
 
 _COUNT_SECONDS = 1.0
 _SILENT_SECONDS = 20
-_LOSSES = (distributed.KilledWorker, CancelledError, OSError)
 
 
 @contextmanager
@@ -36,7 +35,8 @@ def dask_pool(cluster: Any, workers: int | None) -> Iterator[Pool]:
             stack.enter_context(_main_script_hidden())
             cluster = _own_cluster(workers or available_cores(), stack)
         if not isinstance(cluster, distributed.Client):
-            cluster = stack.enter_context(_connect(cluster))
+            cluster = _connect(cluster)
+            stack.callback(_disconnect, cluster)
         pool = _DaskPool(cluster)
         stack.callback(pool.cancel)
         yield pool
@@ -84,6 +84,16 @@ def _connect(cluster: Any) -> Any:
         raise InputError(f"cannot reach the Dask scheduler {cluster}: {error}") from error
 
 
+def _disconnect(client: Any) -> None:
+    """Quietly, for a client that has lost its scheduler logs a traceback as it closes."""
+    disabled = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        client.close()
+    finally:
+        logging.disable(disabled)
+
+
 class _DaskPool(Pool):
     """Dask itself gives the task of a dead worker to another."""
 
@@ -123,8 +133,10 @@ class _DaskPool(Pool):
         def finish(remote: Any) -> None:
             try:
                 future.set_result(remote.result())
-            except _LOSSES as error:
-                future.set_exception(WorkerLost(f"the Dask cluster lost a task: {error}"))
+            except distributed.KilledWorker:
+                future.set_exception(WorkerLost("several Dask workers died on the same task"))
+            except (CancelledError, OSError):
+                future.set_exception(WorkerLost("the Dask scheduler went away, or dropped a task"))
             except BaseException as error:
                 future.set_exception(error)
             self._running.discard(remote)

@@ -87,18 +87,15 @@ class Plan:
         sample = self.sample
         return Layout(self.dimensions, sample.replications, sample.periods, columns, self._attrs())
 
-    def shared_method(self) -> dict[str, Any]:
-        """The settings of the method that are the same in all cells."""
+    def method_settings(self) -> dict[str, Any]:
+        """Each field of the method, as a list over the cells unless it is the same in all."""
         live_shocks = len(self.model.live_shocks)
-        first, *others = (asdict(cell.method.resolved(live_shocks)) for cell in self.cells)
-        return {
-            name: value
-            for name, value in first.items()
-            if value is not None and all(other[name] == value for other in others)
-        }
+        methods = [asdict(cell.method.resolved(live_shocks)) for cell in self.cells]
+        found = {name: [method[name] for method in methods] for name in methods[0]}
+        return {name: each if len(set(each)) > 1 else each[0] for name, each in found.items()}
 
     def _attrs(self) -> dict[str, Any]:
-        sample = self.sample
+        sample, method = self.sample, self.method_settings()
         return {
             "model": self.model.name,
             "command": self.command,
@@ -107,7 +104,7 @@ class Plan:
             "replications": sample.replications,
             "burn_in": sample.burn_in,
             **({"seed": sample.seed} if sample.shocks is None else {}),
-            **self.shared_method(),
+            **{name: x for name, x in method.items() if not isinstance(x, list | None)},
             **({"dropped": ", ".join(self.model.dropped)} if self.model.dropped else {}),
             "sep_version": __version__,
         }

@@ -84,6 +84,13 @@ def test_parts_fill_one_store_between_them(floor, solved, tmp_path):
         sep.sweep(floor, **options | {"order": [0, 1]})
 
 
+def test_a_setting_whose_default_differs_by_cell_cannot_change_unnoticed(floor, tmp_path):
+    options = {"hybrid": [2, "fitted"], "horizon": 9, "out": tmp_path / "a.zarr", "part": (3, 3)}
+    assert sep.sweep(floor, **options)["hybrid"].values.tolist() == ["2", "fitted"]
+    with pytest.raises(sep.InputError, match=r"--order was \[5, 1\] and is now 2"):
+        sep.sweep(floor, order=2, **options)
+
+
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [

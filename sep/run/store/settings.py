@@ -28,7 +28,7 @@ def settings_of(plan: Plan) -> dict[str, Any]:
     settings = {
         "command": plan.command,
         "model": plan.model.recipe() if plan.model.source else {},
-        "method": plan.shared_method(),
+        "method": plan.method_settings(),
         "seed": sample.seed if sample.shocks is None else None,
         "burn_in": sample.burn_in,
         "initial": initial,
@@ -52,8 +52,9 @@ def differences(root: Path, stored: Manifest, plan: Plan) -> Iterator[str]:
     yield from _changes(layout.dimensions, plan.dimensions, "the sweep over {}".format)
     if list(layout.dimensions) != list(plan.dimensions) and layout.dimensions == plan.dimensions:
         yield f"the parameters came in the order {', '.join(layout.dimensions)}"
-    # A setting that a later version adds cannot have mattered.
-    yield from _changes(old["method"], {name: new["method"].get(name) for name in old["method"]})
+    if layout.dimensions == plan.dimensions:
+        # A setting that a later version adds cannot have mattered.
+        yield from _changes(old["method"], {key: new["method"].get(key) for key in old["method"]})
     yield from _changes({"burn_in": old["burn_in"]}, {"burn_in": new["burn_in"]})
     if not _alike(old["initial"], new["initial"]):
         yield "the initial state differs"
