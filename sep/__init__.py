@@ -30,7 +30,7 @@ _HOMES = {
     "sweep": "sep.run.sweep",
     "open_run": "sep.run.store",
     "export": "sep.run.export",
-    "path": "sep.simulate.scenario",
+    "path": "sep.run.path",
     "irf": "sep.run.irf",
     "accuracy": "sep.run.accuracy",
     "perturb": "sep.simulate.perturbation",

@@ -3,13 +3,14 @@
 A node solves M [P q] = -[A, f + C q'] with M = B + C P', where primes mark its child.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sep.kernel.system import Integers, System
-from sep.model.expression import ZERO, Expr, apply, constant, switch, walk
+from sep.model.expression import ONE, ZERO, Expr, apply, switch, walk
 from sep.model.model import Array
 
 Booleans = NDArray[np.bool_]
@@ -158,6 +159,8 @@ class Solution:
     """For each column of M, its value under each right-hand side."""
     weakness: Expr
     """Positive where a fixed pivot has become too small."""
+    orientation: Expr
+    """The sign of the determinant."""
 
 
 def eliminate(rows: list[Row], plan: Plan, equation_scale: Array) -> Solution:
@@ -165,20 +168,33 @@ def eliminate(rows: list[Row], plan: Plan, equation_scale: Array) -> Solution:
     size = len(rows)
     waiting = {index: dict(row) for index, row in enumerate(rows)}
     reduced: dict[int, Row] = {}
-    strength = constant(1)
+    strength = determinant = ONE  # of the latter, only the sign is right
     for pivot in plan.pivots:
         row = waiting.pop(pivot.row)
-        pivot_value = row.get(pivot.column, ZERO)
-        strength = apply("smaller", strength, apply("magnitude", pivot_value) * (1 / pivot.size))
+        relative = row.get(pivot.column, ZERO) * (1 / pivot.size)
+        strength = apply("smaller", strength, apply("magnitude", relative))
+        determinant *= relative
         reduced[pivot.column] = _clear_column(row, pivot.column, list(waiting.values()))
     block = [
         {column: entry * (1 / equation_scale[index]) for column, entry in row.items()}
         for index, row in waiting.items()
     ]
     for column in [column for column in range(size) if column not in reduced]:
-        row, *block = _largest_first(block, column)
+        (row, *block), swaps = _largest_first(block, column)
+        determinant *= swaps * row.get(column, ZERO)
         reduced[column] = _clear_column(row, column, block)
-    return Solution(_substitute_back(reduced, size), WEAKEST_PIVOT - strength)
+    determinant *= parity([*(pivot.row for pivot in plan.pivots), *waiting]) * parity([*reduced])
+    orientation = switch(determinant, 1, -1)
+    return Solution(_substitute_back(reduced, size), WEAKEST_PIVOT - strength, orientation)
+
+
+def parity(order: Sequence[int] | Integers) -> int:
+    """The sign of a permutation."""
+    places, sign = np.asarray(order).tolist(), 1
+    for index in range(len(places)):
+        while (other := places[index]) != index:
+            places[index], places[other], sign = places[other], other, -sign
+    return sign
 
 
 def _clear_column(row: Row, column: int, others: list[Row]) -> Row:
@@ -193,16 +209,21 @@ def _clear_column(row: Row, column: int, others: list[Row]) -> Row:
     return unit
 
 
-def _largest_first(block: list[Row], column: int) -> list[Row]:
-    """Partial pivoting without branches: in each lane, swap rows where the lower is larger."""
+def _largest_first(block: list[Row], column: int) -> tuple[list[Row], Expr]:
+    """Partial pivoting without branches: in each lane, swap rows where the lower is larger.
+
+    Also returns the sign of that permutation.
+    """
     top, *others = block
+    sign = ONE
     for place, other in enumerate(others):
         if column in other:
             keep = apply("magnitude", top.get(column, ZERO)) - apply("magnitude", other[column])
             pairs = {index: (top.get(index, ZERO), other.get(index, ZERO)) for index in top | other}
             top = {index: switch(keep, a, b) for index, (a, b) in pairs.items()}
             others[place] = {index: switch(keep, b, a) for index, (a, b) in pairs.items()}
-    return [top, *others]
+            sign = switch(keep, sign, -sign)
+    return [top, *others], sign
 
 
 def _substitute_back(reduced: dict[int, Row], size: int) -> dict[int, Row]:

@@ -45,13 +45,15 @@ class Slots:
     """The squared drift from the anchor, in radii, up to which the rule holds."""
     regime: int
     """Zero when every bound is on its steady-state branch, else a code for those that are not."""
+    orientation: int
+    """The sign of the determinant of the tree from here down, or 0 if it has a regime."""
     rule: int
 
     @classmethod
     def of(cls, variables: int, states: int, shocks: int) -> "Slots":
         shock = 3 * variables + states
         reach = shock + shocks
-        return cls(0, variables, 2 * variables, 3 * variables, shock, reach, reach + 1, reach + 2)
+        return cls(0, variables, 2 * variables, 3 * variables, shock, *range(reach, reach + 4))
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ def _power(base: Expr, exponent: float, others: set[float]) -> Expr:
         return base * _power(base, exponent - 1, others)
     for above in sorted(others):
         if above < 1 and above - 1 == exponent:
-            return _power(base, above, others) * (1 / base)
+            shared = _power(base, above, others) * (1 / base)
+            return switch(-apply("magnitude", base), math.inf, shared)
     return apply("exp", exponent * apply("log", base))
 
 

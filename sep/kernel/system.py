@@ -20,6 +20,7 @@ from sep.model.expression import (
 )
 from sep.model.gradient import gradients
 from sep.model.model import Array, Model
+from sep.model.scale import variable_scale
 
 Integers = NDArray[np.int64]
 
@@ -81,7 +82,7 @@ class System:
         self.model = model
         self.tails = tails or Tails.plain(model)
         self.position = {name: index for index, name in enumerate(model.unknowns)}
-        self.scale: Array = 1 + np.abs(model.steady_state)
+        self.scale: Array = variable_scale(model)
         used = symbols([*model.residuals, *self.tails.residuals])
         self.unknowns = {node: None for node in used if node.name in self.position}
         self.states, self.forward = self._appearing(-1), self._appearing(1)
@@ -95,7 +96,13 @@ class System:
         """All that generated code depends on."""
         model = self.model
         equations = digest([*model.residuals, *self.tails.residuals])
-        return equations, model.unknowns, model.shocks, model.steady_state.tolist()
+        return (
+            equations,
+            model.unknowns,
+            model.shocks,
+            model.steady_state.tolist(),
+            self.scale.tolist(),
+        )
 
     @cached_property
     def fork(self) -> Equations:

@@ -98,6 +98,8 @@ class TailTracer:
         misfit = _squared_norm(system.tail.residuals, system.equation_scale) * layout.RESIDUAL_SLACK
         reach = switch(1 - misfit, distance, -1)
         stores |= {row(slots.reach): reach, row(slots.regime): regime}
+        orientation = solution.orientation * row(slots.orientation + self.row_slots)
+        stores[row(slots.orientation)] = switch(-regime, orientation, 0)
         overflow = apply("magnitude", total(steps)) - HUGE
         flags = {
             layout.SUSPECT: apply("larger", solution.weakness, overflow),

@@ -18,11 +18,15 @@ class Outcome(IntEnum):
     DIVERGED = 3
     CYCLED = 4
     """The bounds kept changing their branches."""
+    OTHER_BRANCH = 5
+    """It converged to the twin that a solution has near a fold, on the fold's other side."""
 
 
 MOST_STEPS = 40
 MOST_HALVINGS = 10
 """Of a step that leaves the equations' domain."""
+MOST_HELD_STEPS, HELD_STEP = 4, 1e-2
+"""Bounds are held until the root moves by less than this: the solution without them is near."""
 MOST_SETBACKS = 1
 """Steps longer than the one before. A Newton that wanders may land on another branch."""
 
@@ -40,7 +44,14 @@ INTEGERS = (
     *("period_count", "audit_due"),  # over the workspace's life
     *("row_count", "descent_count", "dense_count", "repair_count"),  # work done, for benchmarks
 )
-REALS = ("tolerance", "risk_scale", "largest_error")
+REALS = (
+    "tolerance",
+    "risk_scale",
+    "largest_error",
+    "order_sign",
+    "block_sign",
+    "steady_orientation",
+)
 INTEGER_ARRAYS = (
     *("states", "forward", "row_order", "column_of"),
     *("entry_equation", "entry_variable", "entry_column"),

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from sep.model.model import Array, Model
+from sep.model.scale import variable_scale
 from sep.solve.rules import first_order
 
 SEAM_TOLERANCE = 1e-11
@@ -36,4 +37,5 @@ def overlap(model: Model) -> int:
 def meets(model: Model, a: Array, b: Array) -> bool:
     """Whether two periods' values lead to the same future."""
     a, b = a[model.states], b[model.states]
-    return bool(np.all(np.abs(a - b) <= SEAM_TOLERANCE * (1 + np.abs(a))))
+    unit = np.minimum(variable_scale(model)[model.states], 1)
+    return bool(np.all(np.abs(a - b) <= SEAM_TOLERANCE * (unit + np.abs(a))))

@@ -74,6 +74,8 @@ class Newton(ABC):
 
     def __init__(self, stack: Stack) -> None:
         self.stack = stack
+        self.steady_orientation = 0.0
+        """The `orientation` of the solution that is connected to the steady state; 0 if unknown."""
         self._posed: tuple[float, bool] | None = None
 
     def pose(self, risk: float = 1.0, announced: Array | None = None) -> None:
@@ -94,6 +96,13 @@ class Newton(ABC):
 
         `following` marks a step of continuation, which stays on the branch that it starts from.
         Otherwise a period first steps to the solution without bounds, as a cold start does.
+        """
+
+    @abstractmethod
+    def orientation(self) -> float:
+        """The sign of the last solution's Jacobian, which changes only at a fold.
+
+        It is 0 while a bound is off its steady-state branch, whose equation may have either sign.
         """
 
     @abstractmethod

@@ -77,6 +77,7 @@ class PeriodSolver:
 
     def restart(self, newton: Newton) -> None:
         """A cold start."""
+        newton.steady_orientation = self.newton.steady_orientation
         newton.pose()
         newton.start_from(self.rest.tree)
 
@@ -129,6 +130,9 @@ class PeriodSolver:
         system = self.stack.system
         calm = Problem(system.tails.terminal, np.zeros(len(system.model.shocks)), risk=0.0)
         riskless = Solved(calm, np.tile(system.tails.terminal, (self.stack.tree.size, 1)))
+        self.newton.start_from(riskless.tree)
+        if attempt(self.newton, calm).outcome == Outcome.CONVERGED:
+            self.newton.steady_orientation = self.newton.orientation()
         trail = self._follow(riskless, replace(calm, risk=1.0), stride=0.5)
         return trail.last if trail.arrived else riskless
 

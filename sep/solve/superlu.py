@@ -1,10 +1,19 @@
 """Newton on the whole tree with SciPy's SuperLU: the kernel's fallback, and the check on it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sep.kernel.workspace import MOST_HALVINGS, MOST_SETBACKS, MOST_STEPS, Outcome
+from sep.kernel.elimination import parity
+from sep.kernel.workspace import (
+    HELD_STEP,
+    MOST_HALVINGS,
+    MOST_HELD_STEPS,
+    MOST_SETBACKS,
+    MOST_STEPS,
+    Outcome,
+)
 from sep.model.model import Array
 from sep.solve.newton import Marched, Newton, Stack
 from sep.solve.stacked import Linearised, Point, StackedEquations
@@ -23,7 +32,16 @@ class SuperLUNewton(Newton):
         super().__init__(stack)
         self._equations = StackedEquations(stack)
         self._values = np.tile(stack.system.tails.terminal, (stack.tree.size, 1))
+        self._factors: Any = None
+        self._departed = False
         self.pose()
+
+    def orientation(self) -> float:
+        if self._departed:
+            return 0.0
+        factors = self._factors
+        signs = np.sign(factors.U.diagonal()).prod()
+        return float(signs * parity(factors.perm_r) * parity(factors.perm_c))
 
     def tree_values(self) -> Array:
         return self._values.copy()
@@ -44,6 +62,9 @@ class SuperLUNewton(Newton):
         for period, shock in enumerate(shocks[0]):
             self._shocks[0] = shock
             outcome, count = self._iterate(state, not following, most_steps)
+            checked = outcome == Outcome.CONVERGED and not following
+            if checked and self.orientation() * self.steady_orientation < 0:
+                outcome = Outcome.OTHER_BRANCH
             if outcome != Outcome.CONVERGED:
                 break
             state = values[0, period] = self._values[0].copy()
@@ -55,12 +76,11 @@ class SuperLUNewton(Newton):
         solved = len(steps)
         return Marched(values[:, :solved], leads[:, :solved], np.array(steps, np.int64), outcome)
 
-    def _iterate(self, state: Array, hold_bounds: bool, most_steps: int) -> tuple[Outcome, int]:
+    def _iterate(self, state: Array, held: bool, most_steps: int) -> tuple[Outcome, int]:
         """There is no line search: the first step often raises the residual and still converges."""
         last_size, setbacks, halvings, switches = math.inf, 0, 0, 0
-        step, branches = None, None
+        step, branches, unit = None, None, np.minimum(self.stack.system.scale, 1)
         for count in range(1, most_steps + 1):
-            held = hold_bounds and count == 1
             point = Point(state, self._values, self._shocks, self._correction_scale, not held)
             linear = self._equations.linearise(point)
             numbers = [linear.residuals, *(entry[2] for entry in linear.entries)]
@@ -75,11 +95,16 @@ class SuperLUNewton(Newton):
             if step is None:
                 return Outcome.SINGULAR, count
             self._values += step
-            size = float(np.max(np.abs(step) / (1 + np.abs(self._values))))
+            size = float(np.max(np.abs(step) / (unit + np.abs(self._values))))
             misfit = np.abs(linear.residuals / self.stack.system.equation_scale).max()
             at_rounding = last_size < 1e-7 and size > 0.9 * last_size
             settled = size <= self.stack.tolerance or at_rounding
-            if settled and misfit <= LARGEST_RESIDUAL and not (held and linear.departed):
+            self._departed = linear.departed
+            if held and linear.departed:
+                held = size > HELD_STEP and count < MOST_HELD_STEPS
+                continue
+            held = False
+            if settled and misfit <= LARGEST_RESIDUAL:
                 return Outcome.CONVERGED, count
             if branches is not None and (branches != linear.branches).any():
                 switches, size = switches + 1, math.inf
@@ -102,8 +127,8 @@ class SuperLUNewton(Newton):
         places = (last - rows, last - columns)
         jacobian = csc_array((numbers * weights[rows] * scales[columns], places), (last + 1,) * 2)
         try:
-            factors = splu(jacobian, permc_spec="NATURAL")
+            self._factors = splu(jacobian, permc_spec="NATURAL")
         except RuntimeError:  # exactly singular
             return None
-        step = factors.solve(-(linear.residuals.ravel() * weights)[::-1])[::-1] * scales
+        step = self._factors.solve(-(linear.residuals.ravel() * weights)[::-1])[::-1] * scales
         return step.reshape(self._values.shape) if np.isfinite(step).all() else None

@@ -7,6 +7,7 @@ import numpy as np
 from sep.kernel import layout
 from sep.kernel.build import Kernel
 from sep.kernel.driver.load import load_driver
+from sep.kernel.elimination import parity
 from sep.kernel.layout import BenchSlots, MatrixColumns, Slots
 from sep.kernel.machine import target_cpu
 from sep.kernel.system import Integers, System
@@ -114,9 +115,15 @@ class SweepNewton(Newton):
         steps = np.empty(periods, np.int64)
         work.set(states_in=states, shocks_in=shocks, values_out=values, leads_out=leads)
         work.set(steps_out=steps, periods=periods, auditing=not following, most_steps=most_steps)
+        work.set(steady_orientation=self.steady_orientation)
         outcome = Outcome(self._driver.march(work))
         solved = work.solved
         return Marched(values[:, :solved], leads[:, :solved], steps[:solved], outcome)
+
+    def orientation(self) -> float:
+        return float(
+            self._values[self._place.roots[0] + self._slots.orientation * self.kernel.width]
+        )
 
     def tree_values(self) -> Array:
         return self._values[self._vectors(self._place.of_first_path, self._slots.value)]
@@ -199,6 +206,7 @@ class SweepNewton(Newton):
             **{f"matrix_{name}": start for name, start in vars(columns).items()},
             entry_column=np.choose(pattern.shift + 1, [side, column_of[pattern.variable], -1]),
             row_order=order.rows,
+            order_sign=parity(order.rows) * parity(order.columns),
             below=below.nonzero()[1],
             below_starts=np.cumsum([0, *below.sum(axis=1)]),
             beside=beside.nonzero()[1],

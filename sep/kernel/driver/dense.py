@@ -97,9 +97,14 @@ def clear_matrix(w: Work) -> None:
         residuals[i] = 0.0
 
 
-@compiled("i", "iiff")
-def store_rule(w: Work, parent: int, node: int, distance: float, regime: float) -> int:
-    """Solve the matrix and keep the node's rule. Returns the flags of `ascend`, or a failure."""
+@compiled("i", "iifff")
+def store_rule(
+    w: Work, parent: int, node: int, distance: float, regime: float, below: float
+) -> int:
+    """Solve the matrix and keep the node's rule. Returns the flags of `ascend`, or a failure.
+
+    `below` is the product of its children's orientations.
+    """
     width, size, states, values = w.width, w.variables, w.state_count, w.values
     misfit = 0.0
     for i in range(size):
@@ -124,6 +129,7 @@ def store_rule(w: Work, parent: int, node: int, distance: float, regime: float) 
     flags = layout.SWITCHED * (regime != values[node + w.regime * width])
     values[node + w.reach * width] = distance if fits else -1.0
     values[node + w.regime * width] = regime
+    values[node + w.orientation * width] = 0.0 if regime else w.block_sign * below
     return flags + layout.DEPARTED * (regime != 0) + layout.NEAR_KINK * (distance < layout.NEAR)
 
 
@@ -136,7 +142,7 @@ def ascend_tail_node(w: Work, node: int, child_is_fresh: int) -> int:
     gather_child_rule(w, child, -1, child_is_fresh)
     add_branch(w, 0, 1.0)
     distance, regime = w.bench[w.bench_reach * w.width], w.bench[w.bench_regime * w.width]
-    return store_rule(w, parent, node, distance, regime)
+    return store_rule(w, parent, node, distance, regime, w.values[child + w.orientation * w.width])
 
 
 @compiled("i", "i")
@@ -144,7 +150,7 @@ def ascend_fork(w: Work, fork: int) -> int:
     """A fork's equation is the weighted sum over its children, which take a lane each."""
     parent, node, width = w.fork_parents[fork], w.forks[fork], w.width
     children = at(w.fork_children, fork * w.branches)
-    distance, regime, first = math.inf, 0.0, 0
+    distance, regime, below, first = math.inf, 0.0, 1.0, 0
     clear_matrix(w)
     while first < w.branches:
         last = min(first + width, w.branches)
@@ -159,8 +165,9 @@ def ascend_fork(w: Work, fork: int) -> int:
             add_branch(w, k - first, w.weights[k])
             distance = min(distance, w.bench[w.bench_reach * width + k - first])
             regime += (k + 1) * w.bench[w.bench_regime * width + k - first]
+            below *= w.values[children[k] + w.orientation * width]
         first = last
-    return store_rule(w, parent, node, distance, regime)
+    return store_rule(w, parent, node, distance, regime, below)
 
 
 @compiled("i", "ii")

@@ -3,6 +3,8 @@
 Most of a block is zeros, which this skips and LAPACK does not.
 """
 
+import math
+
 from sep.kernel.driver.native import Work, add_chunk, at, compiled
 from sep.kernel.layout import CHUNK
 
@@ -30,8 +32,10 @@ def clear_column(w: Work, k: int, as_planned: int) -> int:
                 best, largest = i, size
     if abs(matrix[rows[k] + k]) < (PLANNED_SHARE if as_planned else UNPLANNED_SHARE) * largest:
         rows[k], rows[best], as_planned = rows[best], rows[k], 0
+        w.block_sign = -w.block_sign
     top = at(matrix, rows[k])
     top[k] = 1 / top[k]
+    w.block_sign *= math.copysign(1.0, top[k])
     columns, sparse = at(found, count), 0
     if as_planned:
         columns, sparse = (
@@ -64,8 +68,12 @@ def substitute(w: Work, k: int, column: int) -> None:
 
 @compiled("i")
 def solve_matrix(w: Work) -> int:
-    """Leave column k's solution in the sides of `pivot_rows[k]`. Returns 0 if it is singular."""
+    """Leave column k's solution in the sides of `pivot_rows[k]`. Returns 0 if it is singular.
+
+    `block_sign` becomes the sign of the determinant.
+    """
     matrix, rows, planned = w.matrix, w.pivot_rows, 0
+    w.block_sign = w.order_sign
     for k in range(w.variables):
         rows[k] = w.row_order[k] * w.matrix_end
     for k in range(w.variables):

@@ -6,9 +6,11 @@ from sep.kernel import layout
 from sep.kernel.driver.dense import NOT_FINITE
 from sep.kernel.driver.native import Work, at, compiled
 from sep.kernel.driver.sweep import ascend_tree, descend_tree, halve_step, mirror_parents
-from sep.kernel.workspace import MOST_HALVINGS, MOST_SETBACKS, Outcome
+from sep.kernel.workspace import HELD_STEP, MOST_HALVINGS, MOST_HELD_STEPS, MOST_SETBACKS, Outcome
 
 CONVERGED, DIVERGED, CYCLED = int(Outcome.CONVERGED), int(Outcome.DIVERGED), int(Outcome.CYCLED)
+
+OTHER_BRANCH = int(Outcome.OTHER_BRANCH)
 
 FIRST_AUDITS = 4
 """So many periods are all audited. Then the gap grows with the run, up to the longest."""
@@ -25,7 +27,7 @@ def root_step(w: Work) -> float:
         root = at(w.values, w.roots[path])
         for i in range(w.variables):
             value = root[i * w.width]
-            move = abs(value - root[(w.anchor + i) * w.width]) / (1 + abs(value))
+            move = abs(value - root[(w.anchor + i) * w.width]) / (min(w.scale[i], 1.0) + abs(value))
             largest = max(largest, move) if math.isfinite(move) else math.inf
     return largest
 
@@ -34,11 +36,11 @@ def root_step(w: Work) -> float:
 def iterate(w: Work, hold_bounds: int) -> int:
     """Newton steps until no node is stale and the roots rest. Returns their count, or -Outcome.
 
-    `hold_bounds` takes the first step without the bounds, as a start from the steady state would.
+    `hold_bounds` first nears the solution without the bounds, as a cold start does.
     """
     last_step, setbacks, halvings, switches = math.inf, 0, 0, 0
     for count in range(1, w.most_steps + 1):
-        w.shared[layout.SHARED_BOUNDS_FREE] = -1.0 if hold_bounds and count == 1 else 1.0
+        w.shared[layout.SHARED_BOUNDS_FREE] = -1.0 if hold_bounds else 1.0
         for group in range(w.group_count if w.fork_count == 0 else 0):
             w.stale_rows[group] = max(w.stale_rows[group], 1)
         flags = ascend_tree(w)
@@ -48,10 +50,13 @@ def iterate(w: Work, hold_bounds: int) -> int:
             continue
         if flags < 0:
             return flags
-        stale = descend_tree(w)
+        stale = descend_tree(w, hold_bounds)
         step = root_step(w)
         if step == math.inf:
             return NOT_FINITE
+        if hold_bounds:
+            hold_bounds = step > HELD_STEP and count < MOST_HELD_STEPS
+            continue
         if not stale:
             # What is left after a step is at most the step times its rate of decline.
             rate = step / last_step if last_step < math.inf else 1.0
@@ -82,7 +87,8 @@ def solve_in_full(w: Work) -> float:
     for path in range(w.path_count):
         for i in range(size):
             value = w.values[w.roots[path] + i * w.width]
-            error = max(error, abs(value - w.before_audit[path * size + i]) / (1 + abs(value)))
+            move = abs(value - w.before_audit[path * size + i])
+            error = max(error, move / (min(w.scale[i], 1.0) + abs(value)))
     return error
 
 
@@ -161,8 +167,13 @@ def march(w: Work) -> int:
         steps = iterate(w, begin_period(w, w.solved) & w.auditing)
         if steps < 0:
             return -steps
+        for path in range(w.path_count if w.auditing else 0):
+            if w.values[w.roots[path] + w.orientation * w.width] * w.steady_orientation < 0:
+                return OTHER_BRANCH
         w.period_count += 1
-        if w.auditing and w.period_count >= w.audit_due:
+        # Periods that have been handed back cannot be solved again.
+        last_chance = w.solved == w.periods - 1 and w.solved - audited >= FIRST_AUDITS
+        if w.auditing and (w.period_count >= w.audit_due or last_chance):
             verdict = audit(w)
             if verdict < 0:
                 return DIVERGED

@@ -31,7 +31,8 @@ def end_lane(w: Work, node: int) -> None:
                 value += slope * (values[(w.lag_anchor + j) * width] - w.terminal[w.states[j]])
         values[i * width] = values[(w.anchor + i) * width] = value
         values[(w.step + i) * width] = 0.0
-    values[w.reach * width], values[w.regime * width] = 1.0, 0.0
+    values[w.reach * width] = values[w.orientation * width] = 1.0
+    values[w.regime * width] = 0.0
 
 
 @compiled("i", "i")
@@ -113,9 +114,12 @@ def mirror_parents(w: Work, group: int) -> None:
         w.values[mirror + w.reach * width + lane] = w.values[parent + w.reach * width]
 
 
-@compiled("i")
-def descend_tree(w: Work) -> int:
-    """Take the step, and mark the rows that it leaves stale. Returns whether any node is."""
+@compiled("i", "i")
+def descend_tree(w: Work, shallow: int) -> int:
+    """Take the step, and mark the rows that it leaves stale. Returns whether any node is.
+
+    A shallow step moves only the rows that were just linearised, and leaves them all stale.
+    """
     width, any_stale = w.width, 0
     for fork in range(w.fork_count):
         node = w.forks[fork]
@@ -125,7 +129,7 @@ def descend_tree(w: Work) -> int:
     for group in range(w.group_count):
         mirror_parents(w, group)
         fresh, stale = w.stale_rows[group], 0
-        for row in range(w.group_rows[group]):
+        for row in range(fresh if shallow else w.group_rows[group]):
             start = row_start(w, group, row)
             if row < fresh:
                 value, anchor = at(w.values, start), at(w.values, start + w.anchor * width)
@@ -136,8 +140,8 @@ def descend_tree(w: Work) -> int:
                 stale, any_stale = row + 1, layout.STALE
             elif flags == 0 and row >= fresh and row >= w.near_kink_rows[group]:
                 break
-        w.stale_rows[group] = stale
-    return any_stale
+        w.stale_rows[group] = fresh if shallow else stale
+    return any_stale | shallow
 
 
 @compiled("", "i")

@@ -1,0 +1,103 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import sep
+from bench.multicountry import model_text
+from sep import cache
+from sep.kernel import build
+from sep.kernel.system import System
+from sep.simulate.draws import draw
+from sep.simulate.engine import Engine
+from tests.engines import distance, model_of, run, small_model
+from tests.kernel.cpus import OTHER_CPUS
+from tests.simulate.test_reference_paths import distance_from_reference
+
+EPISODE = "term_premium_episode-order5-hybrid3.csv"
+
+
+@pytest.mark.parametrize("cpu", OTHER_CPUS)
+def test_code_for_other_cpus_gives_the_reference_path(cpu, tmp_path, monkeypatch):
+    monkeypatch.setenv("SEP_CPU", cpu)
+    assert distance_from_reference(EPISODE, tmp_path) < 1e-6
+
+
+def test_dense_blocks_give_the_reference_path(tmp_path, monkeypatch):
+    monkeypatch.setattr(build, "MOST_STRAIGHT_OPERATIONS", 0)
+    assert not Engine(sep.load("rudebusch_swanson"), sep.Method()).solver.kernel.straight
+    assert distance_from_reference(EPISODE, tmp_path) < 1e-6
+
+
+@pytest.mark.parametrize(("equations", "straight"), [(40, True), (100, True), (300, False)])
+def test_large_models_agree_with_superlu_while_their_bounds_bind(equations, straight):
+    model, method = model_of(model_text(equations)), {"order": 1, "horizon": 12}
+    engine = Engine(model, sep.Method(**method))
+    shocks = np.array([[-0.04], [0.01]])
+    block = engine.run(model.steady_state, shocks)
+    assert engine.solver.kernel.straight == straight
+    assert block.binding.any() and not block.status.any()
+    assert distance(block.values, run(model, shocks, solver="superlu", **method).values) < 1e-9
+
+
+def test_the_kernel_needs_no_help_at_the_bound():
+    model = sep.load("term_premium_zlb")
+    engine = Engine(model, sep.Method())
+    block = engine.run(model.steady_state, draw(model, 0, 0, 0, 500))
+    assert block.binding.sum() > 5 and not block.status.any()
+    assert engine.solver.newton.workspace.repair_count == 0
+
+
+def test_a_fixed_pivot_that_vanishes_is_replaced():
+    # With a = 1 + e, the first pivot is a, but the determinant is a + 0.01.
+    model = small_model("x y", "(1+e)*x - y/100 = 1+e; x + y = 3;", start="x = 1; y = 2;")
+    shocks = np.array([0, -1, -1 + 1e-13, 0.5])
+    engine = Engine(model, sep.Method(order=0, horizon=3))
+    block = engine.run(model.steady_state, shocks[:, None])
+    x = (1 + shocks + 0.03) / (1 + shocks + 0.01)
+    assert distance(block.values, np.column_stack([x, 3 - x])) < 1e-12
+    assert engine.solver.newton.workspace.repair_count > 0 and not block.status.any()
+
+
+def test_a_kernel_is_compiled_once_and_again_if_its_file_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path))
+    compiled, generate = [], build._generate
+    monkeypatch.setattr(build, "_generate", lambda *args: compiled.append(1) or generate(*args))
+
+    def count_after(rho):
+        model = small_model("x", f"x = {rho}*x(-1) + e;")
+        build.build_kernel(System(model), np.array([[rho]]), 1)
+        return len(compiled)
+
+    assert [count_after(0.5), count_after(0.5), count_after(0.6)] == [1, 1, 2]
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-9])
+    assert [count_after(0.5), count_after(0.5)] == [3, 3]
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    assert cache.remember(cache.key("entry"), lambda: b"made") == b"made"
+
+
+def test_the_oldest_entries_make_room(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "LARGEST_CACHE_BYTES", 2500)
+    (tmp_path / "mine.bin").write_bytes(bytes(9000))
+    for number in range(4):
+        cache.write(cache.key(number), bytes(1000))
+        os.utime(tmp_path / f"{cache.key(number)}.bin", (number, number))
+    assert [cache.read(cache.key(number)) is not None for number in range(4)] == [0, 0, 1, 1]
+    assert (tmp_path / "mine.bin").exists()
+
+
+def test_a_warm_start_imports_neither_numba_nor_scipy():
+    script = (
+        "import sys, sep; from sep.simulate.engine import Engine;"
+        "Engine(sep.load('nk_zlb'), sep.Method()); print({'numba', 'scipy'} & set(sys.modules))"
+    )
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1].strip() == "set()"
