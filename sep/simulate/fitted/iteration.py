@@ -15,6 +15,7 @@ from sep.simulate.fitted.probe import Probe
 from sep.simulate.fitted.regression import choose_regression
 from sep.simulate.fitted.sample import fitting_paths, fitting_sample
 from sep.simulate.fitted.sensitivity import sensitivity
+from sep.simulate.seams import slowest_root
 
 log = logging.getLogger("sep.fit")
 
@@ -42,6 +43,7 @@ class Converged:
 
 class FixedPoint:
     def __init__(self, model: Model, horizon: int) -> None:
+        self._horizon = horizon
         self._pilot = fitting_paths(Probe(model, Tails.plain(model), horizon))
         self._form = form = Form(model, self._pilot)
         self._basis, self._weights = form.blank, np.zeros((form.size, len(form.terms)))
@@ -69,7 +71,9 @@ class FixedPoint:
     def _converge(self, measured: Measured, tolerance: float) -> Measured:
         """Anderson's acceleration, on one sample and in one basis."""
         slopes = sensitivity(self._form, self._probe, measured, self._rule)
-        regression = choose_regression(self._form, measured, slopes)
+        # At first risk moves the kinks a long way, and a cusp beside its kink folds the tails.
+        with_cusps = bool(self._weights.any())
+        regression = choose_regression(self._form, measured, slopes, with_cusps=with_cusps)
         in_force = self._basis.matrix(measured.inputs) @ self._weights
         self._basis, self._weights = regression.basis, regression.weights(measured, in_force)
         images: list[Array] = []
@@ -126,10 +130,12 @@ class FixedPoint:
         where = f"round {self._rounds}"
         if np.isfinite(self._change):
             where += f"; the last change was {self._change:.1e}, and {STAGES[-1]:.0e} is needed"
+        is_short = slowest_root(self._form.model) ** self._horizon > 0.01
+        longer = "a longer --horizon, " if is_short else ""
         return SolveError(
             f"--hybrid fitted did not converge on {self._form.model.name}: {cause} ({where}). "
             "With this much risk the model may have no equilibrium, which a method with riskless "
-            "tails cannot see. Try smaller shocks or a bound further away, or --hybrid 2."
+            f"tails cannot see. Try {longer}smaller shocks, a bound further away, or --hybrid 2."
         )
 
 

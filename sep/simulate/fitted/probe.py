@@ -15,6 +15,7 @@ from sep.solve.period import PeriodSolver
 from sep.solve.sweep import SweepNewton
 
 _STRIDES = 4
+_CALM_PERIODS = 50
 _MOST_REST_STEPS = 30
 
 
@@ -30,12 +31,12 @@ class Probe:
     def take(self, tails: Tails) -> bool:
         """Adopt the coefficients, and end at their point of rest. False if they have none."""
         terminal = self._rest.find(tails.coefficients, tails.terminal)
-        if terminal is None:
-            return False
-        self.tails = replace(tails, terminal=terminal)
-        self._solver.set_tails(tails.coefficients, terminal)
-        self._solver.restart(self._abreast)
-        return True
+        if terminal is None:  # risk may have moved it across a kink
+            self._adopt(tails)
+            terminal = self._rest.find(tails.coefficients, self._after_calm(tails.terminal))
+        if terminal is not None:
+            self._adopt(replace(tails, terminal=terminal))
+        return terminal is not None
 
     def solve(self, states: Array, shocks: Array) -> Array:
         """The values after each state (count, n) under each of its shocks (count, nodes, m).
@@ -54,6 +55,17 @@ class Probe:
                     values[rows, node] = self._solve_abreast(states[rows], shocks[rows, node])
                     rows = rows[np.isfinite(values[rows, node, 0])]
         return values
+
+    def _adopt(self, tails: Tails) -> None:
+        self.tails = tails
+        self._solver.set_tails(tails.coefficients, tails.terminal)
+        self._solver.restart(self._abreast)
+
+    def _after_calm(self, state: Array) -> Array:
+        calm = np.zeros((1, 1, len(self.model.shocks)))
+        for _ in range(_CALM_PERIODS):
+            state = self.solve(state[None], calm)[0, 0]
+        return state
 
     def _solve_abreast(self, states: Array, shocks: Array) -> Array:
         lanes = np.arange(self._abreast.paths) % len(states)

@@ -35,13 +35,15 @@ class Regression:
         return float(left.std(axis=0).max())
 
 
-def choose_regression(form: Form, measured: Measured, slopes: Sensitivity) -> Regression:
+def choose_regression(
+    form: Form, measured: Measured, slopes: Sensitivity, *, with_cusps: bool
+) -> Regression:
     centre, spread = measured.inputs.mean(axis=0), measured.inputs.std(axis=0)
     centred = measured.inputs - centre
     reach = _REACH * np.abs(centred).max(axis=0)
     inverse = np.divide(1, reach, out=np.zeros_like(reach), where=reach > 1e-8 * (1 + abs(centre)))
     indices = np.zeros_like(form.blank.indices)
-    for row, gap in enumerate(form.gaps):
+    for row, gap in enumerate(form.gaps if with_cusps else []):
         slack = gap.steady_sign * measured.gaps[:, row]
         used = inverse * _matters(slopes.gaps[..., row, None])
         indices[row] = _index(centred * used, slack, measured.surprises[:, row]) * np.append(
