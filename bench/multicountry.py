@@ -9,7 +9,8 @@ EQUATIONS_A_COUNTRY = 10
 _MODEL = """
 @#define N = {countries}
 @#for i in 1:N
-var c@{{i}} k@{{i}} hours@{{i}} y@{{i}} invest@{{i}} a@{{i}} q@{{i}} rent@{{i}} wage@{{i}} price@{{i}};
+var c@{{i}} k@{{i}} hours@{{i}} y@{{i}} invest@{{i}} a@{{i}};
+var q@{{i}} rent@{{i}} wage@{{i}} price@{{i}};
 @#endfor
 varexo e;
 parameters beta alpha delta gamma chi eta rho adjust;

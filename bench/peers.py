@@ -1,0 +1,147 @@
+"""The peers: Dynare's extended path on Octave, and econpizza's perfect-foresight solver.
+
+Dynare needs `apt-get install --no-install-recommends dynare octave octave-statistics`, and
+econpizza `pip install econpizza`.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import sep
+from bench.measure import ONE_THREAD
+from sep.examples import FOLDER
+from sep.model.expression import walk
+from sep.simulate.draws import draw
+
+MODEL = "term_premium_zlb"
+
+# The clock covers extended_path alone: neither Octave's start nor the preprocessor.
+_DYNARE_DRIVER = """
+steady;
+verbatim;
+options_.ep.periods = 200;
+options_.ep.stochastic.order = {order};
+options_.ep.stochastic.algo = 1;
+options_.ep.stochastic.hybrid_order = {hybrid};
+options_.ep.stochastic.quadrature.nodes = 3;
+options_.ep.stack_solve_algo = 0;
+options_.verbosity = 0;
+draws = dlmread('shocks.csv');
+clock = cputime;
+ts = extended_path([], rows(draws), draws, options_, M_, oo_);
+dlmwrite('seconds.csv', cputime - clock);
+dlmwrite('path.csv', ts.data(2:end, :), 'precision', '%.12g');
+end;
+"""
+
+_ECONPIZZA_DRIVER = """
+import json, sys, time
+import econpizza
+model = econpizza.load("model.yml", verbose=False)
+model.solve_stst(verbose=False)
+shock, seconds = (sys.argv[1], float(sys.argv[2])), []
+for _ in range(8):
+    start = time.process_time()
+    path, failed = model.find_path(shock=shock, horizon=201, verbose=False)
+    path = path.tolist()
+    seconds.append(time.process_time() - start)
+by_name = dict(zip(model["var_names"], zip(*path[1:-1])))
+json.dump({"seconds": sorted(seconds[1:])[3], "path": by_name}, open("result.json", "w"))
+"""
+
+
+@dataclass(frozen=True)
+class PeerRun:
+    seconds: float
+    """CPU time: a period for Dynare, and a path for econpizza."""
+    path: np.ndarray
+
+
+def has_dynare() -> bool:
+    return bool(shutil.which("octave")) and Path("/usr/lib/dynare/matlab").is_dir()
+
+
+def dynare(order: int, hybrid: int, periods: int) -> PeerRun:
+    """The first periods of `sep simulate term_premium_zlb`, by Dynare."""
+    model = sep.load(MODEL)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        np.savetxt(folder / "shocks.csv", draw(model, 0, 0, 0, periods)[:, model.live_shocks])
+        text = _with_live_shocks_only(model) + _DYNARE_DRIVER.format(order=order, hybrid=hybrid)
+        (folder / "peer.mod").write_text(text)
+        script = "addpath /usr/lib/dynare/matlab; dynare peer.mod"
+        _run(["octave", "--no-gui", "-q", "--eval", script], folder)
+        path = np.loadtxt(folder / "path.csv", delimiter=",", ndmin=2)
+        if len(path) != periods:
+            raise SystemExit(f"Dynare solved only {len(path)} of {periods} periods")
+        return PeerRun(float((folder / "seconds.csv").read_text()) / periods, path)
+
+
+def dynare_seconds_a_period(order: int, hybrid: int, periods: int) -> float:
+    return dynare(order, hybrid, periods).seconds
+
+
+def econpizza(python: str, model: sep.Model, shock: str, size: float) -> PeerRun:
+    """The median of seven solves after the one that compiles. `python` has econpizza."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "model.yml").write_text(_as_yaml(model))
+        _run([python, "-c", _ECONPIZZA_DRIVER, shock, str(size)], folder)
+        result = json.loads((folder / "result.json").read_text())
+    return PeerRun(result["seconds"], np.array([result["path"][x] for x in model.unknowns]).T)
+
+
+def _run(command: list[str], folder: Path) -> None:
+    environment = os.environ | ONE_THREAD
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{command[0]} failed:\n{done.stdout[-800:]}\n{done.stderr[-800:]}")
+
+
+def _with_live_shocks_only(model: sep.Model) -> str:
+    """Dynare's quadrature fails on a shock of zero variance, so those become 0."""
+
+    def read(name: str) -> str:
+        text = (FOLDER / name).read_text()
+        return re.sub(r'@#include "(.*)"', lambda found: read(found[1]), text)
+
+    live = [model.shocks[index] for index in model.live_shocks]
+    head, body = re.split(r"varexo\s.*?;", read(f"{MODEL}.mod"), maxsplit=1)
+    for unused in set(model.shocks) - set(live):
+        body = re.sub(rf"\b{unused}\b", "0", body)
+    return f"{head}varexo {' '.join(live)};{body}"
+
+
+def _as_yaml(model: sep.Model) -> str:
+    forms = {"add": "({} + {})", "sub": "({} - {})", "mul": "({}*{})", "div": "({}/{})"}
+    forms |= {"pow": "({}**{})", "neg": "(-{})", "switch": "where({0} < 0, {2}, {1})"}
+    text = {}
+    for node in walk(model.residuals):
+        if node.args:
+            form = forms.get(node.op, node.op + "({})")
+            text[node] = form.format(*(text[arg] for arg in node.args))
+        elif node.is_constant:
+            text[node] = f"({node.value!r})"
+        else:
+            text[node] = node.name + {-1: "Lag", 0: "", 1: "Prime"}[node.shift]
+    steady = zip(model.unknowns, model.steady_state, strict=True)
+    return "\n".join(
+        [
+            f"variables: [{', '.join(model.unknowns)}]",
+            "parameters: [unused]",
+            f"shocks: [{', '.join(model.shocks)}]",
+            "definitions: |\n    from jax.numpy import exp, log, where",
+            "equations:",
+            *(f"    ~ {text[residual]} = 0" for residual in model.residuals),
+            "steady_state:\n    fixed_values:\n        unused: 0",
+            *(f"        {name}: {value:.17e}" for name, value in steady),
+        ]
+    )
