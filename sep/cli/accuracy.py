@@ -1,14 +1,13 @@
 """`sep accuracy`."""
 
-import re
 from typing import Annotated, Any
 
 import sep
 from sep.cli import options
-from sep.cli.findings import present
+from sep.cli.lists import Horizons, Hybrids, Orders, Texts, settings
 from sep.cli.options import METHOD, OUTPUT, listed, option
+from sep.cli.outcome import Presentation
 
-Texts = list[str] | None
 MEASURE = "Measure"
 
 
@@ -53,13 +52,9 @@ def command(
     target_max: Annotated[
         float | None, option("--target-max", "E", "The largest error that it may have.", MEASURE)
     ] = None,
-    order: Annotated[Texts, option("--order", "K,K", "One order, or several.", METHOD, "5")] = None,
-    hybrid: Annotated[
-        Texts, option("--hybrid", "H,H", "Among 0, 2, 3, 4 and fitted.", METHOD, "2")
-    ] = None,
-    horizon: Annotated[
-        Texts, option("--horizon", "H,H", "One horizon, or several.", METHOD, "200")
-    ] = None,
+    order: Orders = None,
+    hybrid: Hybrids = None,
+    horizon: Horizons = None,
     quadrature: Annotated[
         Texts,
         option(
@@ -102,14 +97,11 @@ def command(
     model = dropped.apply(source.load())
     lists = {"order": order, "hybrid": hybrid, "horizon": horizon, "quadrature": quadrature}
     lists |= {"nodes": nodes, "tree": tree, "perturbation": perturbation}
-    given: dict[str, Any] = {name: _items(texts) for name, texts in lists.items() if texts}
+    given: dict[str, Any] = {name: settings(texts) for name, texts in lists.items() if texts}
     given |= draws.given() | method.given() | workers.given()
     given |= {"units": listed(units), "check_nodes": check_nodes, "pruned": not unpruned}
     given |= {"target": target, "target_max": target_max, "check_quadrature": check_quadrature}
     picture = plot or f"{model.name}_accuracy.png"
-    present(sep.accuracy, model, picture, None, quiet, out=out, overwrite=overwrite, **given)
-
-
-def _items(texts: list[str]) -> list[Any]:
-    """What is not a whole number stays text, for `Method` to accept or refuse."""
-    return [int(x) if re.fullmatch(r"-?\d{1,9}", x) else x for x in listed(texts) or texts]
+    Presentation(None, picture, quiet).run(
+        sep.accuracy, model, out=out, overwrite=overwrite, **given
+    )

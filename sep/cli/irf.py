@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import sep
 from sep.cli import options
-from sep.cli.findings import present
+from sep.cli.lists import Texts, bound_choices
 from sep.cli.options import DRAWS, MODEL, OUTPUT, listed, number, option
+from sep.cli.outcome import Presentation
 from sep.cli.scenario_flags import SCENARIO, ScenarioFlags
 from sep.errors import InputError
 
-Texts = list[str] | None
 IMPULSE = "Impulse"
 
 
@@ -83,15 +83,13 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Generalised impulse responses with and without the bounds, or a scenario's fan chart."""
-    if bounds and dropped.keyword() is not True:
-        raise InputError("give either --bounds, or --no-bounds and --drop-bound")
     events = scenario.keywords()
     fan = fan or events != {"file_scenario": True}
     given = {
         "shock": _shocks(shock),
         "size": [number("--size", text) for text in listed(size) or ()] or None,
         "bands": [number("--bands", text) for text in listed(bands) or ()] or None,
-        "bounds": [_bounds(label) for label in listed(bounds) or ()] or None,
+        "bounds": bound_choices(bounds, dropped),
         "scenario": events if fan else None,
         **{"initial": initial, "periods": periods, "replications": replications},
         **{"seed": seed, "burn_in": burn_in, "overwrite": overwrite},
@@ -100,7 +98,7 @@ def command(
     given |= method.given() | workers.given()
     model = dropped.apply(source.load())
     picture = plot or f"{model.name}_{'fan' if fan else 'irf'}.png"
-    present(sep.irf, model, picture, listed(variables), quiet, out=out, **given)
+    Presentation(variables, picture, quiet).run(sep.irf, model, out=out, **given)
 
 
 def _shocks(texts: Texts) -> Any:
@@ -115,12 +113,3 @@ def _shocks(texts: Texts) -> Any:
             )
         impulses.setdefault(name.strip(), []).extend(number("--shock", item) for item in items)
     return impulses
-
-
-def _bounds(label: str) -> bool | list[str]:
-    word, _, name = label.partition(" ")
-    if word == "without" and name:
-        return [name.strip()]
-    if label not in ("with", "without"):
-        raise InputError(f"--bounds takes with, without and 'without NAME', not {label!r}")
-    return label == "with"

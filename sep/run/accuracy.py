@@ -94,7 +94,8 @@ def accuracy(
     Raises:
         SolveError: if a period could not be measured. Its `result` has all the others.
     """
-    resources, table = choose_resources(backend, workers, scheduler), check_table(out)
+    resources = choose_resources(backend, workers, scheduler)
+    table = check_table(out, [shocks, initial])
     targets = _targets(target=target, target_max=target_max)
     model = choose_bounds(load(model), bounds)
     units = [] if units is None else choices.several(units, "units")

@@ -83,7 +83,9 @@ def irf(
         SolveError: if some replication has a period with no solution. Its `result` is over the
             others, which are no longer a fair sample.
     """
-    resources, table = choose_resources(backend, workers, scheduler), check_table(out)
+    resources = choose_resources(backend, workers, scheduler)
+    events = {} if scenario is None else irf_sides.scenario_keywords(scenario)
+    table = check_table(out, [initial, *events.values()])
     model, levels = load(model), choose_bands(bands)
     chosen = choose_method(model, method, **method_fields)
     count, seed = whole_number("replications", replications, 1), whole_number("seed", seed, 0)
@@ -105,7 +107,7 @@ def irf(
                 "a fan chart has no --shock, --size, --burn-in or stationary start; put surprises "
                 "into its scenario, as in --shocks e=0.01@1"
             )
-        keywords = irf_sides.scenario_keywords(scenario) | {"periods": periods, "initial": initial}
+        keywords = events | {"periods": periods, "initial": initial}
         has_horizon = method_fields.get("horizon") or (method and method.horizon != Method.horizon)
         keywords["horizon"] = chosen.horizon if has_horizon else None
         sides = {label: ScenarioSide(each, chosen, keywords) for label, each in models.items()}

@@ -37,7 +37,7 @@ def choose_destination(out: Any, overwrite: bool, inputs: Iterable[Any]) -> Path
         return None
     files = {Path(x).expanduser().resolve() for x in inputs if isinstance(x, str | os.PathLike)}
     if path.resolve() in files:
-        raise InputError(f"--out would replace {path}, which this scenario reads; choose another")
+        raise InputError(f"--out would replace {path}, which this run reads; choose another")
     if output.resumes:
         raise InputError(f"{path} exists; choose another --out, or replace it with --overwrite")
     nearest = next(place for place in (path, *path.absolute().parents) if place.exists())

@@ -4,31 +4,21 @@ import csv
 import io
 import math
 import os
-import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from sep.errors import InputError
+from sep.run.path_output import choose_destination
 from sep.run.table import new_file
 
 
-def check_table(out: str | os.PathLike[str] | None) -> Path | None:
-    """Refuse a table that could not be saved, before the work is done."""
-    if out is None:
-        return None
-    if not isinstance(out, str | os.PathLike) or Path(out).suffix.lower() != ".csv":
+def check_table(out: str | os.PathLike[str] | None, inputs: Iterable[Any]) -> Path | None:
+    """Refuse before the work a table that could not be saved, or that would replace an input."""
+    is_table = isinstance(out, str | os.PathLike) and Path(out).suffix.lower() == ".csv"
+    if out is not None and not is_table:
         raise InputError(f"--out must end in .csv here, not {str(out)!r}")
-    path = Path(out).expanduser()
-    try:
-        if path.exists():
-            path.open("ab").close()
-        else:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(f"cannot write to {path}: {error.strerror}") from None
-    return path
+    return choose_destination(out, False, inputs)
 
 
 def write_table(

@@ -103,7 +103,7 @@ def test_a_path_without_a_solution_leaves_an_empty_table():
         (("--shocks", "s.csv", "--shocks", "policy=1"), "either one table"),
         (("--shocks", "missing.csv"), "missing.csv"),
         (("--permanent", "policy=1@2:4"), "only its first period"),
-        (("--shocks", "s.csv", "--out", "s.csv"), "which this scenario reads"),
+        (("--shocks", "s.csv", "--out", "s.csv"), "which this run reads"),
         (("--out", "s.csv/out.csv"), "cannot write"),
         (("--out", "out.txt"), "must end in"),
         (("--drop-bound", "rules"), "did you mean 'rule'"),

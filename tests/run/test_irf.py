@@ -106,6 +106,7 @@ def test_failed_replications_are_an_error_and_the_others_are_kept():
         ({"shock": "off"}, "no variance"),
         ({"shock": {"e": 1}, "size": 2}, "not both"),
         ({"size": math.nan}, "finite"),
+        ({"initial": "a.csv", "out": "a.csv"}, "would replace"),
         ({"bands": 0.9}, "percentages"),
         ({"replications": 0}, "--replications"),
         ({"scenario": {"holds": {}}}, "a scenario is"),
