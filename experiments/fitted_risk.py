@@ -92,7 +92,7 @@ def report(title: str, rows: Rows, path: Path) -> None:
 
 def main() -> None:
     flags = arguments(__doc__)
-    warnings.filterwarnings("ignore", "perturbation ignores bounds")
+    warnings.filterwarnings("ignore", "perturbation ignores")
     report(
         "nk_zlb: error in inflation against the true solution, basis points a year",
         inflation(),
@@ -108,7 +108,7 @@ def main() -> None:
         return
     report(
         "investment_floor, resale_sign=1: Euler errors, log10 of a share of consumption",
-        investment_floor(1000),
+        investment_floor(500),
         flags.out / "fitted_risk_investment_floor.csv",
     )
     report(

@@ -1,6 +1,5 @@
 """Quadrature rules for one innovation, and their products."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,9 @@ class Line(NamedTuple):
 
 
 def product(lines: list[Line]) -> Line:
-    weights = reduce(np.kron, [line.weights for line in lines])
+    weights = np.ones(1)
+    for line in lines:
+        weights = np.outer(weights, line.weights).ravel()
     nodes, rest = np.empty((len(weights), len(lines))), np.arange(len(weights))
     for axis in reversed(range(len(lines))):
         rest, position = np.divmod(rest, len(lines[axis].nodes))
@@ -50,7 +51,7 @@ def _discretised(distribution: Distribution, size: int) -> Line:
     weights = np.outer(distribution.probabilities, weights / weights.sum())
     nodes[np.abs(nodes) < 1e-13] = 0
     distinct, position = np.unique(nodes[weights > 0], return_inverse=True)
-    return Line(distinct, np.bincount(position, weights[weights > 0]))
+    return Line(distinct, np.bincount(position, weights[weights > 0]).astype(float))
 
 
 def _gauss(measure: Line, size: int, needs_zero: bool) -> Line:

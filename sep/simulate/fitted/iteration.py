@@ -8,11 +8,12 @@ import numpy as np
 from sep.errors import SolveError
 from sep.kernel.system import Integers, Tails
 from sep.model.model import Array, Model
+from sep.simulate.fitted.anderson import Anderson
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import Measured, fine_rule, measure
 from sep.simulate.fitted.points import Points
 from sep.simulate.fitted.probe import Probe
-from sep.simulate.fitted.regression import choose_regression
+from sep.simulate.fitted.regression import Regression, choose_regression
 from sep.simulate.fitted.sample import fitting_paths, fitting_sample
 from sep.simulate.fitted.sensitivity import sensitivity
 from sep.simulate.seams import slowest_root
@@ -22,11 +23,10 @@ log = logging.getLogger("sep.fit")
 STAGES = (0.1, 0.01, 1e-4)
 """Risk moves the states that the model visits, so each stage samples them anew. It ends when a
 round would change no wedge by more than this share of its size."""
-MOST_ROUNDS = 60
+MOST_ROUNDS = 100
 STATES_A_FUNCTION = 16
 FEWEST_STATES = 256
 _NODES, _MOST_NODES_IN_PRODUCT = 25, 50
-_MEMORY = 5
 _PATIENCE = 15
 """Rounds without a smaller change."""
 _MOST_HALVINGS = 5
@@ -51,57 +51,54 @@ class FixedPoint:
             model, form.tails(self._basis, self._weights, model.steady_state), horizon
         )
         self._rule = fine_rule(model, _NODES, _MOST_NODES_IN_PRODUCT)
-        self._count = max(FEWEST_STATES, STATES_A_FUNCTION * form.size)
+        self._count = min(max(FEWEST_STATES, STATES_A_FUNCTION * form.size), len(self._pilot.lag))
         self._rounds, self._change = 0, np.inf
-        self._solved_in = self._basis  # the probe keeps the last stage's until the first step
 
     def solve(self) -> Converged:
         for tolerance in STAGES:
-            visited = fitting_paths(self._probe) if self._weights.any() else self._pilot
-            sample = fitting_sample(visited, self._form.gaps, self._count)
-            measured = self._measure(sample, np.zeros(len(sample.lag), np.int64))
-            if measured is None:
-                raise self._failure("from most states that it visits, some shock has no solution")
-            measured = self._converge(measured, tolerance)
+            measured = self._converge(self._sample_anew(), tolerance)
             if not self._weights.any() and self._change <= STAGES[-1]:
                 break  # risk has no effect
         moved = int(np.count_nonzero(measured.stepped_back))
         return Converged(self._probe.tails, self._rounds, len(measured.inputs), moved)
 
+    def _sample_anew(self) -> Measured:
+        visited = fitting_paths(self._probe) if self._weights.any() else self._pilot
+        sample = fitting_sample(visited, self._form.gaps, self._count)
+        measured = self._measure(sample, np.zeros(len(sample.lag), np.int64))
+        if measured is None:
+            raise self._failure("from most states that it visits, some shock has no solution")
+        return measured
+
     def _converge(self, measured: Measured, tolerance: float) -> Measured:
-        """Anderson's acceleration, on one sample and in one basis."""
+        """On one sample and in one basis."""
+        regression, anderson = self._change_basis(measured), None
+        history: list[float] = []
+        while True:
+            matrix = self._basis.matrix(measured.inputs)
+            anderson = anderson or Anderson(matrix, measured.trust[:, None] / measured.sizes)
+            image = regression.weights(measured, measured.wedges)
+            self._report(anderson.size(image - self._weights))
+            # Until the first step, the probe still holds the last stage's basis.
+            if self._change <= tolerance and (history or not self._weights.any()):
+                return measured
+            history.append(self._change)
+            stalls = min(history[:-_PATIENCE], default=np.inf) <= min(history)
+            if stalls or self._rounds >= MOST_ROUNDS:
+                raise self._failure("it does not settle")
+            measured, whole = self._step(anderson.next(self._weights, image), measured)
+            if measured.sample_changed or not whole:
+                anderson = None
+
+    def _change_basis(self, measured: Measured) -> Regression:
+        """To one that suits this sample, with the wedges as near as can be to what they were."""
         slopes = sensitivity(self._form, self._probe, measured, self._rule)
         # At first risk moves the kinks a long way, and a cusp beside its kink folds the tails.
         with_cusps = bool(self._weights.any())
         regression = choose_regression(self._form, measured, slopes, with_cusps=with_cusps)
         in_force = self._basis.matrix(measured.inputs) @ self._weights
         self._basis, self._weights = regression.basis, regression.weights(measured, in_force)
-        images: list[Array] = []
-        changes: list[Array] = []
-        history: list[float] = []
-        while True:
-            image = regression.weights(measured, measured.wedges)
-            if not changes:  # the yardstick must stay the same for as long as the history
-                units = measured.trust[:, None] / measured.sizes
-                matrix = self._basis.matrix(measured.inputs)
-            change = units * (matrix @ (image - self._weights))
-            self._report(float(np.sqrt((change**2).mean(axis=0)).max()))
-            is_in_force = self._basis is self._solved_in or not self._weights.any()
-            if self._change <= tolerance and is_in_force:
-                return measured
-            history.append(self._change)
-            stalls = min(history[:-_PATIENCE], default=np.inf) <= min(history)
-            if stalls or self._rounds >= MOST_ROUNDS:
-                raise self._failure("it does not settle")
-            images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], change.ravel()]
-            target = _extrapolate(images, changes)
-            # Going against the change heads for a fixed point that repels, such as the one in
-            # which fear of a bound keeps the economy at it.
-            if np.vdot(units * (matrix @ (target - self._weights)), change) < 0:
-                target = image
-            measured, whole = self._step(target, measured)
-            if measured.sample_changed or not whole:
-                images, changes = [], []
+        return regression
 
     def _step(self, target: Array, last: Measured) -> tuple[Measured, bool]:
         """Move the weights towards the target; also returns whether they went the whole way."""
@@ -110,7 +107,7 @@ class FixedPoint:
             weights = self._weights + (target - self._weights) / 2**halvings
             rests = self._probe.take(self._form.tails(self._basis, weights, terminal))
             if rests and (measured := self._measure(last.sample, last.stepped_back)):
-                self._weights, self._solved_in = weights, self._basis
+                self._weights = weights
                 return measured, halvings == 0
         lost = "most of its states lose their solution" if rests else "it has no point of rest"
         raise self._failure(f"as the risk is taken in, {lost}")
@@ -137,11 +134,3 @@ class FixedPoint:
             "With this much risk the model may have no equilibrium, which a method with riskless "
             f"tails cannot see. Try {longer}smaller shocks, a bound further away, or --hybrid 2."
         )
-
-
-def _extrapolate(images: list[Array], changes: list[Array]) -> Array:
-    """The combination of the last images whose changes come nearest to cancelling."""
-    if len(images) == 1:
-        return images[0]
-    mix = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-6)[0]
-    return images[-1] - np.tensordot(mix, np.diff(images, axis=0), 1)

@@ -45,9 +45,9 @@ def obtain_fit(model: Model, method: Method) -> dict[str, Any]:
     )
     fit = json.loads(cache.remember(name, lambda: _fit(model, method.horizon)))
     checked = cache.remember(cache.key(name, method), lambda: _check(model, method, fit))
-    fit |= json.loads(checked, parse_constant=lambda _: None)  # plain JSON has no NaN
-    if not fit["better"]:
-        message = f"--hybrid fitted is no better than hybrid 2 on {model.name}. {fit['report']}"
+    fit |= json.loads(checked)
+    if fit["shortfall"]:
+        message = f"on {model.name}, --hybrid fitted {fit['shortfall']}. {fit['report']}"
         warnings.warn(message, SepWarning, stacklevel=2)
     return fit
 
@@ -69,7 +69,7 @@ def _check(model: Model, method: Method, fit: dict[str, Any]) -> bytes:
     report = f"The fitted risk term converged in round {fit['rounds']} on {fit['states']:,} states"
     if fit["stepped_back"]:
         report += f", {fit['stepped_back']:,} of them moved inwards for lack of a solution"
-    verdict = {"check": asdict(checked), "better": checked.is_better}
+    verdict = {"check": asdict(checked), "shortfall": checked.shortfall}
     return json.dumps(verdict | {"report": f"{report}. {checked}"}).encode()
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sep.model.model import Array
-from sep.simulate.fitted.basis import INDEX_WIDTH, Basis
+from sep.simulate.fitted.basis import Basis
 from sep.simulate.fitted.form import Form
 from sep.simulate.fitted.measure import Measured
 from sep.simulate.fitted.sensitivity import Sensitivity
@@ -13,8 +13,35 @@ from sep.simulate.fitted.sensitivity import Sensitivity
 RIDGE = 1e-9
 _REACH = 1.3
 """Times the sample's farthest point."""
+_NOISE_BANDWIDTH = 0.15
+_LEAST_NOISE = 0.1
+"""As a share of the average, so that no region gets all the weight."""
+_KINK_BANDWIDTH = 0.5
+"""In standard deviations of the surprise. A gap is curved, so only states near its zero count."""
+_STATES_A_SLOPE = 5
 _NO_EFFECT = 1e-4
 """Of a standard deviation of an input, beside that of the input with the largest effect."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What the basis leaves unexplained, by distance from the bounds.
+
+    It is far larger at a kink and beyond it, and with equal weights it would spread to the states
+    in which the economy spends most of its time.
+    """
+
+    indices: Array
+    """(states, gaps), levelled."""
+    squares: Array
+    """As shares of their mean."""
+
+    def at(self, indices: Array) -> Array:
+        distances = sum(
+            (a[:, None] - b) ** 2 for a, b in zip(indices.T, self.indices.T, strict=True)
+        )
+        nearness = np.exp(-distances / (2 * _NOISE_BANDWIDTH**2)) + 1e-12
+        return np.sqrt(nearness @ self.squares / nearness.sum(axis=1) + _LEAST_NOISE**2)
 
 
 @dataclass(frozen=True)
@@ -22,17 +49,31 @@ class Regression:
     basis: Basis
     penalties: Array
     """On the weight of each function."""
+    noise: Noise | None = None
 
     def weights(self, measured: Measured, wedges: Array) -> Array:
         """Those that come nearest to `wedges` at the measured states."""
-        trust = measured.trust[:, None]
+        trust = self._trust(measured)
         return _ridge(trust * self.basis.matrix(measured.inputs), trust * wedges, self.penalties)
 
     def misfit(self, measured: Measured) -> float:
         """The largest share of a wedge that is left unexplained."""
+        return float((self._trust(measured) * self._left(measured)).std(axis=0).max())
+
+    def with_noise(self, measured: Measured) -> "Regression":
+        squares = ((measured.trust[:, None] * self._left(measured)) ** 2).sum(axis=1) + 1e-300
+        return replace(self, noise=Noise(self._indices(measured), squares / squares.mean()))
+
+    def _left(self, measured: Measured) -> Array:
         fitted = self.basis.matrix(measured.inputs) @ self.weights(measured, measured.wedges)
-        left = measured.trust[:, None] * (fitted - measured.wedges) / measured.sizes
-        return float(left.std(axis=0).max())
+        return (fitted - measured.wedges) / measured.sizes
+
+    def _trust(self, measured: Measured) -> Array:
+        noise = self.noise.at(self._indices(measured)) if self.noise else 1.0
+        return (measured.trust / noise)[:, None]
+
+    def _indices(self, measured: Measured) -> Array:
+        return np.column_stack(self.basis.coordinates(list(measured.inputs.T))[2])
 
 
 def choose_regression(
@@ -55,10 +96,14 @@ def choose_regression(
         return Regression(basis, penalties)
     per_level = np.divide(reach, spread, out=np.zeros_like(reach), where=basis.inverse_reach > 0)
     basis = replace(basis, directions=_directions(basis, measured, slopes.wedges, per_level))
+    regression = Regression(basis, penalties)
+    if indices.any():
+        regression = regression.with_noise(measured).with_noise(measured)
     # A slope that is small beside what the basis leaves unexplained would mostly be noise.
-    misfit = Regression(basis, penalties).misfit(measured)
-    penalties[1 : 1 + len(reach)] += misfit / (_effects(slopes.wedges) * per_level + 1e-9)
-    return Regression(basis, penalties)
+    doubt = np.zeros_like(penalties)
+    effects = _effects(slopes.wedges) * per_level
+    doubt[1 : 1 + len(reach)] = regression.misfit(measured) / (effects + 1e-9)
+    return replace(regression, penalties=penalties + doubt)
 
 
 def _ridge(matrix: Array, targets: Array, penalties: Array) -> Array:
@@ -88,16 +133,17 @@ def _index(inputs: Array, slack: Array, surprises: Array) -> Array:
     if not free.any():
         free, slack = ~free, -slack
     # Nodes that cross the bound distort a surprise, so it is taken where few do.
-    unit = np.median(surprises[slack >= np.median(slack[free])])
+    unit = float(np.median(surprises[slack >= np.median(slack[free])]))
     unit = max(unit, 0.1 * slack[free].std(), 1e-300)
     binding = np.minimum(slack, 0) / max(-slack.min(), 1e-300)
     matrix = np.column_stack([np.ones(len(slack)), inputs, binding])
     target, closeness = np.maximum(slack, 0) / unit, np.ones(len(slack))
     penalties = np.full(matrix.shape[1], np.sqrt(RIDGE))
-    for _ in range(3):
+    for _ in range(4):
         line = _ridge(matrix * closeness[:, None], target * closeness, penalties)[:-1]
         distance = np.abs(matrix[:, :-1] @ line)
-        closeness = 1 / (1 + (2 * (distance - distance.min()) / INDEX_WIDTH) ** 2)
+        enough = np.sort(distance)[: _STATES_A_SLOPE * matrix.shape[1]][-1]
+        closeness = (1 + (distance / max(_KINK_BANDWIDTH, enough)) ** 2) ** -1.5
     return line
 
 

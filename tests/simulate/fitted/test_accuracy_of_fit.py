@@ -11,7 +11,7 @@ from sep.simulate.engine import Engine
 from tests.engines import DATA, distance, model_of, run, small_model
 from tests.simulate.fitted.global_nk import BASIS_POINTS_A_YEAR, STDERR, solve_globally
 
-pytestmark = pytest.mark.filterwarnings("error:--hybrid fitted")
+pytestmark = pytest.mark.filterwarnings("error:.*--hybrid fitted")
 
 TABLE = np.genfromtxt(DATA / "reference" / "nk_zlb_global.csv", delimiter=",", names=True)
 

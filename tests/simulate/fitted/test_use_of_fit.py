@@ -12,6 +12,7 @@ from sep import cache
 from sep.simulate.draws import draw
 from sep.simulate.engine import Engine
 from sep.simulate.fitted import making
+from sep.solve.perturbation import risky_steady_state
 from tests.cli.running import sep as command
 from tests.engines import SOLVERS, distance, model_of, run, small_model
 
@@ -78,7 +79,7 @@ def test_a_resumed_run_uses_the_fit_in_its_store(engine, tmp_path, monkeypatch):
     options = {"hybrid": "fitted", "periods": 50, "workers": 1, "out": tmp_path / "run.zarr"}
     first = sep.simulate(engine.model, **options)["infl"].values
     shutil.rmtree(tmp_path / "run.zarr" / "solver_status" / "c")
-    monkeypatch.setattr("sep.simulate.engine.obtain_fit", None)
+    monkeypatch.setattr(making, "_source", None)  # so that no fit can be made or loaded
     assert distance(sep.simulate(engine.model, **options)["infl"].values, first) < 1e-9
 
 
@@ -118,7 +119,8 @@ def test_it_says_when_it_is_no_better_than_hybrid_2():
 def test_it_steps_back_from_states_without_a_solution():
     equations = "p = 0.5*p(+1) + y(+1); y = sqrt(x); x = 0.2 + 0.8*x(-1) + e;"
     model = small_model("p x y", equations, start="x=1; y=1;", stderr=0.13)
-    engine = Engine(model, FITTED)
+    with pytest.warns(sep.SepWarning, match="more states without a solution"):
+        engine = Engine(model, FITTED)
     assert engine.fit["stepped_back"] and "moved inwards" in engine.fit["report"]
     assert engine.run(model.steady_state, draw(model, 0, 0, 0, 50)).failure is None
 
@@ -132,3 +134,11 @@ def test_a_tree_that_is_too_large_is_refused_before_the_fit(monkeypatch):
     monkeypatch.setattr(making, "_fit", None)
     with pytest.raises(sep.SepError, match="too large for memory"):
         Engine(sep.load("nk_zlb"), sep.Method(hybrid="fitted", order=12, tree="full", horizon=99))
+
+
+def test_a_model_on_which_hybrid_2_has_no_solution():
+    """Its welfare moves by many standard deviations as risk is taken in, and must get no slope."""
+    model = sep.load("volatility_risk", parameters={"tau": 0.05})
+    fit, k = Engine(model, FITTED).fit, model.variables.index("k")
+    assert fit["shortfall"] is None and fit["check"]["fitted"]["mean"] < 1e-4
+    assert fit["terminal"][k] == pytest.approx(risky_steady_state(model, 4)[k], abs=2e-3)
