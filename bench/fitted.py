@@ -1,6 +1,6 @@
 """What `--hybrid fitted` costs: the fit beside a period of Dynare's, and a period beside hybrid 2.
 
-    python bench/fitted.py [--no-dynare]
+    python -m bench.fitted [--no-dynare]
 
 All figures are CPU time on one core. It takes about two minutes.
 """
@@ -12,6 +12,7 @@ import time
 from dataclasses import dataclass
 
 import sep
+from bench.peers import dynare_seconds_a_period, has_dynare
 from sep.simulate.draws import draw
 from sep.simulate.engine import Engine
 
@@ -58,6 +59,8 @@ def main() -> None:
     flags = argparse.ArgumentParser(description=__doc__)
     flags.add_argument("--no-dynare", action="store_true", help="leave out the peer")
     with_dynare = not flags.parse_args().no_dynare
+    if with_dynare and not has_dynare():
+        raise SystemExit("Dynare and Octave are not installed; install them, or pass --no-dynare")
     found = {}
     print(f"{'model':18}{'fit, s':>8}{'fitted, us':>12}{'hybrid 2, us':>14}{'ratio':>7}")
     with tempfile.TemporaryDirectory() as folder:
@@ -73,8 +76,6 @@ def main() -> None:
                 flush=True,
             )
     if with_dynare:
-        from peers import dynare_seconds_a_period
-
         dynare = dynare_seconds_a_period(5, 2, 2)
         share = found["nk_zlb"].fit / dynare
         print(

@@ -10,7 +10,8 @@ from sep.model.expression import Evaluator, Expr, symbols
 from sep.model.gradient import gradients
 from sep.model.model import Array, Model
 from sep.settings import Method
-from sep.solve.continuation import Problem, attempt
+from sep.solve.continuation import STEPS_A_STRIDE
+from sep.solve.newton import Newton
 from sep.solve.period import PeriodSolver
 from sep.solve.sweep import SweepNewton
 
@@ -72,18 +73,23 @@ class Probe:
         marched = self._abreast.march(states[lanes], shocks[lanes, None])
         if marched.outcome == Outcome.CONVERGED:
             return marched.values[: len(states), 0]
-        self._solver.restart(self._abreast)
-        return np.array([self._solve_alone(Problem(*x)) for x in zip(states, shocks, strict=True)])
+        values = self._in_strides(self._abreast, states[lanes], shocks[lanes])[: len(states)]
+        if np.isnan(values).any():
+            self._solver.restart(self._abreast)
+            for row in range(len(states) if len(states) > 1 else 0):
+                values[row] = self._in_strides(self._solver.newton, states[[row]], shocks[[row]])[0]
+        return values
 
-    def _solve_alone(self, problem: Problem) -> Array:
-        """In a few even strides from the point of rest."""
-        newton, rest = self._solver.newton, self._solver.rest
+    def _in_strides(self, newton: Newton, states: Array, shocks: Array) -> Array:
+        """A few even ones, from the point of rest. If one path fails, all are NaN."""
+        rest = self._solver.rest.problem.state
         self._solver.restart(newton)
         for share in np.arange(1, _STRIDES + 1) / _STRIDES:
-            marched = attempt(newton, rest.problem.towards(problem, share))
+            partly = rest + share * (states - rest), share * shocks[:, None]
+            marched = newton.march(*partly, following=True, most_steps=STEPS_A_STRIDE)
             if marched.outcome != Outcome.CONVERGED:
-                return np.full_like(problem.state, np.nan)
-        return marched.values[0, 0]
+                return np.full_like(states, np.nan)
+        return marched.values[:, 0]
 
 
 class _RestPoint:
