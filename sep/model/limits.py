@@ -21,3 +21,5 @@ PERIOD = 100_000
 """The last period of a deterministic shock; also their number."""
 MATRIX_ENTRIES = 250_000
 """Entries in one of MATLAB's matrices; a larger one is left unknown."""
+LOOP_STEPS = 20_000
+"""Statements that MATLAB loops may carry out in all. Longer loops are skipped."""

@@ -14,7 +14,7 @@ from sep.model.macro import processor
 from sep.model.matlab.script import Script, read_script
 from sep.model.model import Model
 from sep.model.reading import reader
-from sep.model.reading.modfile import EXOGENOUS, ModFile, cause
+from sep.model.reading.modfile import EXOGENOUS, Block, ModFile, cause
 from sep.model.reading.scalars import Unassigned
 from sep.model.recipe import Solution, Source
 from sep.model.spelling import lines, listed
@@ -94,12 +94,22 @@ def _steady_state(file: ModFile, system: System, source: Source) -> SteadyState:
     try:
         return steady_state(file, system, file.parameters, levels)
     except NotFound:
+        with contextlib.suppress(SepError):
+            if file.homotopy and (found := _from_own_values(_unmoved(file), file, system, levels)):
+                return found
         if source.overrides or source.exogenous:
             with contextlib.suppress(SepError):
                 own = _read(replace(source, overrides={}), file.files, file.steady_script)
                 if found := _from_own_values(own, file, system, levels):
                     return found
         raise
+
+
+def _unmoved(file: ModFile) -> ModFile:
+    """The file where its homotopy starts."""
+    levels = {k: v for k, v in file.homotopy.items() if file.kind(k) in EXOGENOUS}
+    parameters = file.parameters | {k: v for k, v in file.homotopy.items() if k not in levels}
+    return replace(file, parameters=parameters, initval=Block(_levels(file) | levels))
 
 
 def _from_own_values(

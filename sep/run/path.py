@@ -15,6 +15,7 @@ from sep.settings import Method
 from sep.simulate.options import Bounds, choose_bounds, choose_method
 from sep.simulate.scenario_course import Course, Progress, plan
 from sep.simulate.scenario_solve import solve
+from sep.simulate.scenario_stacked import solve_stacked, why_stacked
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -93,14 +94,16 @@ def path(
         horizon=chosen.horizon if has_horizon else None,
     )
     _warn_if_empty(course)
-    solution = solve(course, progress)
-    result, failure = dataset(solution), solution.block.failure
+    if problem := why_stacked(course):
+        block, engine = solve_stacked(course, problem), None
+    else:
+        solution = solve(course, progress)
+        course, block, engine = solution.course, solution.block, solution.engine
+    result, failure = dataset(course, block, engine), block.failure
     if destination:
-        save(result, solution.course, destination, overwrite)
+        save(result, course, destination, overwrite)
     if failure:
-        kept = f" The periods before it are in {destination}." * bool(
-            destination and solution.block
-        )
+        kept = f" The periods before it are in {destination}." * bool(destination and block)
         raise SolveError(failure.message + kept, failure, result)
     return result
 

@@ -10,6 +10,7 @@ from sep.errors import ModelError
 from sep.model.bounds import at_steady_state
 from sep.model.load import load
 from sep.model.model import Model
+from sep.model.reading.modfile import cause
 from sep.solve.rules import first_order
 
 
@@ -45,6 +46,9 @@ def examine(model: Model) -> tuple[Check, ModelError | None]:
         roots = np.asarray(first_order(model).eigenvalues, complex)
     except ModelError as error:
         roots, problem = np.zeros(0, complex), error
+        if model.scenario.foresight:
+            advice = "`sep path` may still solve the file's perfect-foresight scenario."
+            problem = ModelError(f"{cause(error).rstrip('.')}. {advice}", error.location)
     binds = at_steady_state(model, [bound.binds for bound in model.bounds])
     found = Check(
         model=model,

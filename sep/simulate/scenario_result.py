@@ -10,15 +10,16 @@ from xarray import Dataset
 
 from sep.model.model import Array
 from sep.simulate import result
+from sep.simulate.block import Block
+from sep.simulate.engine import Engine
 from sep.simulate.scenario_course import Course
 from sep.simulate.scenario_inputs import padded
-from sep.simulate.scenario_solve import Solution, along
+from sep.simulate.scenario_solve import along
 from sep.version import __version__
 
 
-def dataset(solution: Solution) -> Dataset:
-    """The solved periods."""
-    course, block = solution.course, solution.block
+def dataset(course: Course, block: Block, engine: Engine | None) -> Dataset:
+    """The solved periods, and the engine that solved them if one did."""
     model, count = course.model, len(block)
     used = course.known_shocks()[:count] + block.scale[:, None] * course.surprises[:count]
     implied = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
@@ -32,7 +33,7 @@ def dataset(solution: Solution) -> Dataset:
     for column in result.columns(course.original):
         attrs = column.attrs
         if column.role == "variable":
-            values, attrs = _variable(solution, column)
+            values, attrs = _variable(course, block, column)
         elif column.role == "shock":
             values = _shock(course, column.name, used, implied)
             attrs |= _exogenous_levels(course, column.name)
@@ -45,17 +46,17 @@ def dataset(solution: Solution) -> Dataset:
     coords: dict[str, Any] = {result.PERIOD: np.arange(1, count + 1)}
     if block.failure:
         coords[result.MESSAGE] = block.failure.message
-    return Dataset(arrays, coords, _attrs(solution) | ({"implied": " ".join(keys)} if keys else {}))
+    implied_keys = {"implied": " ".join(keys)} if keys else {}
+    return Dataset(arrays, coords, _attrs(course, block, engine) | implied_keys)
 
 
-def _variable(solution: Solution, column: result.Column) -> tuple[Array, dict[str, Any]]:
-    course = solution.course
+def _variable(course: Course, block: Block, column: result.Column) -> tuple[Array, dict[str, Any]]:
     index = course.model.variables.index(column.name)
     levels = {"steady_state": float(course.model.steady_state[index])}
     # The state's other entries have no effect, and may be arbitrary.
     if index in course.model.states or course.start not in ("initval", "histval"):
         levels["initial"] = float(course.state[index])
-    values = solution.block.values[:, index].copy()
+    values = block.values[:, index].copy()
     return values, column.attrs | levels
 
 
@@ -92,9 +93,9 @@ def _periods(chosen: NDArray[np.bool_] | np.bool_) -> list[int]:
     return (np.flatnonzero(chosen) + 1).tolist()
 
 
-def _attrs(solution: Solution) -> dict[str, Any]:
-    course, engine = solution.course, solution.engine
-    method = {name: value for name, value in asdict(engine.method).items() if value is not None}
+def _attrs(course: Course, block: Block, engine: Engine | None) -> dict[str, Any]:
+    used = engine.method if engine else course.method
+    method = {name: value for name, value in asdict(used).items() if value is not None}
     own = len(course.original.shocks)
     return {
         "model": course.model.name,
@@ -107,9 +108,9 @@ def _attrs(solution: Solution) -> dict[str, Any]:
         "news_periods": list(course.news),
         **({"hold_as": course.hold_as} if course.holds else {}),
         **({"dropped": ", ".join(course.model.dropped)} if course.model.dropped else {}),
-        **({"failure": solution.block.failure.message} if solution.block.failure else {}),
+        **({"failure": block.failure.message} if block.failure else {}),
         **method,
-        "measured_error": engine.measured_error,
-        **({"fit": engine.fit["report"]} if engine.fit else {}),
+        "measured_error": engine.measured_error if engine else 0.0,
+        **({"fit": engine.fit["report"]} if engine and engine.fit else {}),
         "sep_version": __version__,
     }

@@ -36,6 +36,8 @@ def test_skipped_code_is_listed_in_one_note_and_changes_nothing():
         ("v = cumprod(0.5*ones(4, 1)); w = v(2:end).^2;\nrho = sum(w);", 21 / 256),
         ("v = zeros(1, 3); v(2:3) = [0.1 0.2];\nrho = v(3) - v(1);", 0.2),
         ("set_param_value('rho', rho/5)", 0.1),
+        ("v = zeros(3, 1);\nfor t = 1:3\nv(t) = rho^t;\nend\nrho = sum(v);", 0.875),
+        ("s = 0; for i = 1:3, for j = 1:i, if j > 1, s = s + j; end, end, end\nrho = 1/s;", 1 / 7),
         ("k = 2;\nif k == 1\nrho = 0.1;\nelseif k == 2\nrho = 0.2;\nelse\nrho = 0.3;\nend", 0.2),
         ("if 0\nif 1\nrho = 0.1;\nend\nelse h = 0.4;\nend\nrho = h;", 0.4),
     ],
@@ -51,6 +53,8 @@ def test_helpers_feed_parameters(code, value):
     [
         ("M_.params(1) = 0.9;", "line 8: skipped MATLAB code could change"),
         ("\nload values.mat", "line 9: skipped MATLAB code could change"),
+        ("calibrate(2);", "line 8: skipped MATLAB code could change"),
+        ("eval(text);", "line 8: skipped MATLAB code could change"),
         ("set_parameters;", "line 8: skipped MATLAB code could change"),
         ("set_param_value('rho', f(1));", "line 8: skipped MATLAB code could change"),
         ("for k = 1:2\nrho = 0.9;\nend", "line 9: 'rho' is assigned inside a MATLAB loop"),
@@ -85,7 +89,9 @@ def test_assignments_that_dynare_carries_out_but_may_surprise(code, warning):
     [
         "h = 0.1;\nh = fzero(@f, 1);",
         "h = 0.1;\n[h, flag] = f(1);",
-        "h = 0.1;\nfor k = 1:3, h = h/2; end",
+        "h = 0.1;\nfor k = f(3), h = h/2; end",
+        "h = 0.1;\nfor k = 1:1e5, h = h/2; end",
+        "h = 0.1;\nfor k = 1:3, h = h/2; break; end",
         "h = 0.1;\nh(2) = 3;",
         "\nh = ones(1e6);",
     ],

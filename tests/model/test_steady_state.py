@@ -169,3 +169,20 @@ def test_a_python_function_that_is_wrong(returned, expected):
 
 def test_every_bundled_model_is_described():
     assert list(examples.descriptions()) == examples.names()
+
+
+@pytest.mark.parametrize("guess", ["", "initval; k = 20; c = 2; V = 2; EV = V^-49; end;"])
+def test_recursive_utility_with_high_risk_aversion(guess):
+    text = """var V c k EV;
+    model;
+      V = (0.01*c^0.5 + 0.99*EV^(-0.5/49))^2;
+      EV = V(+1)^-49;
+      1 = 0.99*(c(+1)/c)^-0.5*(V(+1)/EV^(-1/49))^-49.5*(0.33*k^-0.67 + 0.975);
+      c + k = k(-1)^0.33 + 0.975*k(-1);
+    end;
+    """
+    k = ((1 / 0.99 - 0.975) / 0.33) ** (-1 / 0.67)
+    c = k**0.33 - 0.025 * k
+    assert steady(read(text + guess)) == approx(
+        {"V": c, "c": c, "k": k, "EV": c**-49}, abs=0, rel=1e-8
+    )

@@ -11,11 +11,11 @@ DECLARATIONS = words(
 )
 READ_BLOCKS = words(
     """model model_replace steady_state_model initval endval histval shocks mshocks
-    occbin_constraints estimated_params estimated_params_init"""
+    occbin_constraints estimated_params estimated_params_init homotopy_setup"""
 )
 SKIPPED_BLOCKS = words(
     """estimated_params_bounds estimated_params_remove observation_trends deterministic_trends
-    optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths svar_identification
+    optim_weights osr_params_bounds conditional_forecast_paths svar_identification
     moment_calibration irf_calibration shock_groups init2shocks generate_irfs epilogue
     matched_moments matched_irfs matched_irfs_weights filter_initial_state heteroskedastic_shocks
     pac_target_info"""
@@ -54,7 +54,6 @@ REFUSED = {
     "ramsey_constraints": _POLICY,
     "discretionary_policy": _POLICY,
     "heterogeneity_dimension": "heterogeneous agents are not supported",
-    "sigma_e": "write the covariances in a shocks block",
     "shock_paths": "write the paths in shocks and endval blocks",
     "perfect_foresight_controlled_paths": "hold the variables with the options of `sep path`",
 }

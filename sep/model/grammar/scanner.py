@@ -22,6 +22,7 @@ _IN_MATLAB = re.compile(
 )
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _ASSIGNS = re.compile(r"\s*=(?!=)|\.[A-Za-z]|\{")
+_MATRIX = re.compile(r"\s*=\s*\[")
 _FIRST_WORD = re.compile(r"\s*(\w*)")
 _THEN = re.compile(r"(else|try|otherwise)\b")
 _END = re.compile(r"end\s*;", re.IGNORECASE)
@@ -63,8 +64,11 @@ class Scanner:
                 yield Statement("=", self._to_semicolon(), commented=self._commented)
             elif keyword == "verbatim":
                 yield from self._verbatim()
-            elif keyword in keywords.ALL and (not assigns or word == "Sigma_e"):
+            elif word == "Sigma_e" and _MATRIX.match(self._text, self._at + len(word)):
+                yield self._triangle()
+            elif keyword in keywords.ALL and not assigns:
                 commented, head = self._commented, self._to_semicolon()
+                self._require_end(keyword, head.part(len(keyword)))
                 yield Statement(keyword, head, self._body(head, keyword), commented)
             else:
                 yield from self._matlab_line()
@@ -100,6 +104,29 @@ class Scanner:
                 return self._span("".join(pieces), start.start)
             pieces.append(_blanked(match))
         raise start.error("this statement has no ';' at its end")
+
+    def _require_end(self, keyword: str, rest: Span) -> None:
+        """Without its ';' a command would swallow the next statement."""
+        if keyword in keywords.DECLARATIONS:
+            return
+        start = _options_end(rest)
+        takes_nothing = keyword in keywords.BLOCKS or keyword in ("steady", "check")
+        for match in re.compile(r"([A-Za-z_]\w*)(\s*=)?|[#[]").finditer(rest.text, start):
+            word = match[1] or ""
+            is_keyword = word.lower() in keywords.ALL and word not in self._declared
+            if takes_nothing or is_keyword or match[2]:
+                raise rest.error(f"a ';' is missing after {keyword}", start)
+
+    def _triangle(self) -> Statement:
+        """`Sigma_e = [...];`, with its rows as the body."""
+        head = self._to_semicolon()
+        rows = [head.part(head.text.index("[") + 1)]
+        while not rows[-1].text.rstrip().endswith("]"):
+            if not self._skip_blanks():
+                raise head.error("Sigma_e has no '];'")
+            rows.append(self._to_semicolon())
+        rows[-1] = rows[-1].part(0, rows[-1].text.rindex("]"))
+        return Statement("sigma_e", head, tuple(rows), self._commented)
 
     def _body(self, head: Span, keyword: str) -> tuple[Span, ...]:
         if keyword not in keywords.BLOCKS:
@@ -166,6 +193,18 @@ class Scanner:
 
 def _blanked(match: re.Match[str]) -> str:
     return " " * len(match[0]) if match["comment"] else match[0]
+
+
+def _options_end(span: Span) -> int:
+    """The offset after the parentheses at the start of a span, or 0 if there are none."""
+    depth = 0
+    if span.text.lstrip().startswith("("):
+        for match in re.finditer(r"'[^']*'|[()]", span.text):
+            depth += (match[0] == "(") - (match[0] == ")")
+            if depth == 0:
+                return match.end()
+        raise span.error("a ')' is missing")
+    return 0
 
 
 def options(span: Span) -> dict[str, Span]:

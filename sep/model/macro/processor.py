@@ -36,6 +36,8 @@ class _Line:
 def expand(files: Files, main: str, defines: Mapping[str, str]) -> tuple[Text, list[str]]:
     """The expanded text and what `@#echo` said. `defines` holds macro expressions."""
     processor = _Processor(files, defines)
+    for name, text in _first_line_defines(files.read(main)).items():
+        processor.scope.variables.setdefault(name, processor.given_value(name, text))
     try:
         processor.include(main, Location(main))
     except RecursionError:
@@ -46,6 +48,13 @@ def expand(files: Files, main: str, defines: Mapping[str, str]) -> tuple[Text, l
         hint = suggestion(name, processor.scope.read)
         raise InputError(f"-D {name}: {main} does not use this macro variable{hint}")
     return processor.output, processor.echoes
+
+
+def _first_line_defines(text: str) -> dict[str, str]:
+    """The macro variables in a first line such as `// --+ options: -DN=2 +--`."""
+    line = re.match(r"[ \t]*(?://|%)[ \t]*--\+[ \t]*options:(.*?)\+--", text)
+    found = re.findall(r"(?<![^\s,])-D(\w+)(?:=(\S+))?", line[1] if line else "")
+    return {name: value.rstrip(",") or "true" for name, value in found}
 
 
 def _lines(text: str, file: str) -> Iterator[_Line]:
@@ -103,10 +112,10 @@ class _Processor:
         self._depth = 0
         self._nested: dict[str, list[_Line]] = {}
         self._parsed: dict[tuple[str, Location], tuple[Node, Span]] = {}
-        self._given = {name: self._given_value(name, text) for name, text in defines.items()}
+        self._given = {name: self.given_value(name, text) for name, text in defines.items()}
         self.scope.variables.update(self._given)
 
-    def _given_value(self, name: str, text: str) -> Value:
+    def given_value(self, name: str, text: str) -> Value:
         if text.isidentifier() and text.lower() not in ("true", "false", "inf", "nan"):
             return text  # the shell has eaten the quotes
         try:

@@ -12,29 +12,41 @@ from sep.errors import ModelError
 from sep.model.grammar import keywords
 from sep.model.grammar.syntax import parse
 from sep.model.grammar.text import Span
-from sep.model.matlab.matrices import Matrix
+from sep.model.matlab.matrices import FUNCTIONS, Matrix
 from sep.model.reading.commands import read_path_call, set_path_option
 from sep.model.reading.modfile import ModFile, is_slip
 from sep.model.reading.scalars import NumberScope, assignment
+from sep.model.reading.shocks import set_deviation
+from sep.model.spelling import suggestion
 
 _WORD = re.compile(r"\s*([A-Za-z_]\w*)")
 _OPENERS = ("for", "parfor", "while", "switch", "try", "function", "unwind_protect")
 _CLOSERS = re.compile(r"end(if|for|while|switch|function|_try_catch|_unwind_protect)?")
-_SET_PARAMETER = re.compile(r"""\s*set_param_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)\s*$""", re.S)
+_SETTING = re.compile(
+    r"""\s*set_(?:param|shock_stderr)_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)\s*$""", re.S
+)
 _ENTRIES = re.compile(r"\s*((\w+)\s*\([^=]*\))\s*=(?!=)")
 _TARGET = re.compile(r"([^=]*[^=<>~!])=(?!=)")
 _MODEL_FIELDS = re.compile(r"\bM_\.(params|Sigma_e|Correlation_matrix)\b|^\s*M_\s*$")
 _SCENARIO_FIELDS = re.compile(
     r"\boo_\.(exo_simul|exo_det_simul|exo_steady_state)\b|\bM_\.(det_shocks|endo_histval)\b"
 )
-_OPAQUE = ("eval", "evalin", "assignin", "feval", "load", "run", "source", "set_param_value")
+_PATH_FIELDS = re.compile(r"\boo_\.endo_simul\b")
+_CALL = re.compile(r"\s*\((?!\w+(,\s*\w+)?\)\.).*", re.S)  # but not std(e).prior(...)
+_PERIODS = re.compile(r"\s*options_\.periods\s*=(?!=)")
+_OPAQUE = keywords.words(
+    "eval evalin assignin feval load run source set_param_value set_shock_stderr_value"
+)
 _HARMLESS = keywords.words(
     """figure clc clf close clear clearvars hold grid box axis legend tic toc drawnow pause format
     warning diary more beep shg skipline break continue return otherwise who whos colorbar
     send_irfs_to_workspace send_endogenous_variables_to_workspace
-    send_exogenous_variables_to_workspace"""
+    send_exogenous_variables_to_workspace disp display fprintf printf sprintf error assert addpath
+    rmpath cd mkdir delete save rng rand randn set_dynare_seed set_dynare_threads plot subplot title
+    xlabel ylabel xlim ylim set print saveas fclose dyntable pkg global"""
 )
 _STRUCTURAL = sorted(keywords.DECLARATIONS | keywords.READ_BLOCKS | {"extended_path"})
+_COMMANDS = sorted(keywords.RUNS | keywords.READ_COMMANDS)
 
 
 @dataclass
@@ -71,22 +83,46 @@ class Matlab:
         word, rest = (match[1], span.part(match.end())) if match else ("", span)
         if self._follow_control(word, rest) or self.runs is False:
             return
-        sides, setting = assignment(span), _SET_PARAMETER.match(span.text)
+        sides, setting = assignment(span), _SETTING.match(span.text)
         if self._define(*sides, span) if sides else self._define_entries(span):
             return
-        if setting and self.runs:
-            value = self._value(span.part(*setting.span(2)))
-            name = self._file.require(setting[1], ("parameters",), span, setting.start(1))
-            if isinstance(value, float):
-                self._assign(name, value, span)
-                self._file.followed.append(span.location)
-                return
+        if (setting and self.runs and self._set(word, setting, span)) or self._set_periods(span):
+            return
         if sides and self.runs:
             read_path_call(self._file, sides[1])
         if not sides:
             self._refuse_misspelling(word, rest, span)
             self._inspect(word, rest, span)
         self._file.skip("MATLAB code", span.location)
+
+    def row(self, span: Span) -> list[float] | None:
+        """The values of a loop's range; None if they take MATLAB."""
+        value = self._value(span)
+        if isinstance(value, ModelError) or len(np.atleast_2d(value)) > 1:
+            return None
+        return np.ravel(value).tolist()
+
+    def _set(self, function: str, call: re.Match[str], span: Span) -> bool:
+        """Carry out a call that sets a parameter or a shock; False if that takes MATLAB."""
+        kind = "parameters" if function == "set_param_value" else "varexo"
+        name = self._file.require(call[1], (kind,), span, call.start(1))
+        value = self._value(span.part(*call.span(2)))
+        if not isinstance(value, float):
+            return False
+        if kind == "varexo":
+            set_deviation(self._file, name, value, span.location)
+        else:
+            self._assign(name, value, span)
+            self._file.followed.append(span.location)
+        return True
+
+    def _set_periods(self, span: Span) -> bool:
+        match = _PERIODS.match(span.text)
+        value = self._value(span.part(match.end())) if match and self.runs else None
+        if isinstance(value, float) and value.is_integer() and 0 <= value < 1e15:
+            self._file.option_periods = int(value)
+            return True
+        return False
 
     def _follow_control(self, word: str, rest: Span) -> bool:
         if word in ("if", *_OPENERS):
@@ -177,11 +213,15 @@ class Matlab:
             raise span.error(f"'{word}' belongs inside a shocks block")
         if self._file.kind(word) == "parameters" and re.match(r"\s+[\w.]", rest.text):
             raise span.error(f"an '=' is missing after '{word}'")
-        if word in self._file.workspace or self._branches or self._file.last_run:
+        if word in self._file.workspace or word in _OPAQUE or self._branches or self._file.last_run:
             return
+        if word.lower() in _STRUCTURAL and word != "extended_path" and "(" not in rest.text:
+            raise span.error(f"after MATLAB code, '{word}' must start a new line, as in Dynare")
         if re.fullmatch(r"\s*(\([\w\s,=]*\)\s*)?|\s+[A-Za-z_][^=(]*(\(.*)?", rest.text, re.S):
             for near in difflib.get_close_matches(word.lower()[:50], _STRUCTURAL, 1, 0.8):
-                if abs(len(word) - len(near)) <= 2:  # else a script, such as set_parameters
+                if (
+                    word != near and abs(len(word) - len(near)) <= 2
+                ):  # else a script, such as set_parameters
                     raise span.error(f"unknown statement '{word}'; did you mean '{near}'?")
 
     def _inspect(self, word: str, rest: Span, span: Span) -> None:
@@ -193,7 +233,10 @@ class Matlab:
         for name in re.findall(r"[A-Za-z_]\w*", target) if target[:1] == "[" else [word]:
             if target and name not in ("M_", "oo_", "options_"):
                 self.forget(name, span)
-        is_script = word and not rest.text.strip() and word not in _HARMLESS
+        # After a simulation, calls draw and print its results.
+        is_call = not target and not self._file.last_run and _CALL.fullmatch(rest.text)
+        is_script = word and (is_call or not rest.text.strip()) and word not in _HARMLESS
+        is_value = word in self._file.workspace or word in self._file.matrices or word in FUNCTIONS
         if match and target.startswith("options_.ep."):
             right = span.part(match.end())
             value = self._value(right) if self.runs else None
@@ -201,11 +244,14 @@ class Matlab:
             set_path_option(self._file, target, given, span.location)
         elif _SCENARIO_FIELDS.search(target):
             self._file.cannot_follow(span.error("skipped MATLAB code changes the shocks' paths"))
+        elif _PATH_FIELDS.search(target) and self._file.is_set_up:
+            self._file.unseen.append(span.error("skipped MATLAB code changes oo_.endo_simul"))
         elif (
             word in _OPAQUE
             or _MODEL_FIELDS.search(target)
-            or (is_script and word not in self._file.workspace and not _CLOSERS.fullmatch(word))
+            or (is_script and not is_value and not _CLOSERS.fullmatch(word))
         ):
             message = "skipped MATLAB code could change the model or a parameter"
-            self._file.caution(message, span.location)
+            hint = "" if target or word in _COMMANDS else suggestion(word, _COMMANDS, cutoff=0.85)
+            self._file.caution(message + hint, span.location)
             self._file.opaque.append(span.location)

@@ -93,10 +93,18 @@ def _foresight(file: ModFile, keyword: str, given: dict[str, Span]) -> None:
     option = _FORESIGHT_LENGTHS.get(keyword, "")
     if option:
         file.foresight = option == "periods"
+    if keyword.startswith("perfect_foresight") or keyword == "simul":
+        for error in file.unseen if keyword.endswith("solver") else ():
+            file.cannot_follow(error)
+        file.is_set_up, file.unseen = keyword.endswith("setup"), []
     if option in given:
         file.foresight_periods = _whole(option, given[option])
+    elif option == "periods" and file.option_periods:
+        file.foresight_periods = file.option_periods
     elif option == "simul_periods":
         file.foresight_periods = file.foresight_periods or 100
+    if option == "periods":
+        file.option_periods = 0
     if "endval_steady" in given and file.endval:
         file.endval.steady_with = dict(file.parameters)
     for other in _OTHER_SCENARIO:

@@ -98,12 +98,20 @@ class ModFile:
     """Keyed by names in alphabetical order."""
     covariance_locations: dict[tuple[str, str], Location] = field(default_factory=dict)
     known_shocks: dict[tuple[str, int, int], KnownShock] = field(default_factory=dict)
+    homotopy: dict[str, float] = field(default_factory=dict)
+    """Where the last homotopy that `steady` carried out started, by name."""
     estimated: dict[tuple[str, ...], float | ModelError] = field(default_factory=dict)
     """Starting values for estimation, by (parameter,), ("stderr", shock) or ("corr", a, b)."""
 
     defaults: dict[str, Any] = field(default_factory=dict)
     foresight_periods: int | None = None
+    option_periods: int = 0
+    """`options_.periods`, which the next perfect-foresight command takes if it names none."""
     foresight: bool = False
+    is_set_up: bool = False
+    """Whether perfect_foresight_setup has run, and its solver has not yet."""
+    unseen: list[ModelError] = field(default_factory=list)
+    """Changes since that setup. They are not followed if its solver comes next."""
     unread: list[Unread] = field(default_factory=list)
     shown: dict[str, list[str]] = field(default_factory=dict)
     """The variables that a command lists, by command."""

@@ -9,26 +9,30 @@ from sep.model.grammar import formula, keywords
 from sep.model.grammar.scanner import Scanner, Statement, options
 from sep.model.grammar.syntax import parse
 from sep.model.grammar.text import Span, Text
+from sep.model.matlab.loops import Loops
 from sep.model.matlab.statements import Matlab
 from sep.model.matlab.structures import resolved
 from sep.model.reading.commands import read_command
 from sep.model.reading.declarations import declare
 from sep.model.reading.estimation import read_starting_values, use_starting_values
+from sep.model.reading.homotopy import Move, read_moves
 from sep.model.reading.modfile import VARIABLES, Block, ModFile, Numbers, is_slip, needed
 from sep.model.reading.scalars import NumberScope, assignment
-from sep.model.reading.shocks import read_shocks, use_vcov
+from sep.model.reading.shocks import read_shocks, read_triangle, use_vcov
 from sep.model.spelling import suggestion
 from sep.model.steady.solution import steady_state
 from sep.model.steady.stated import computed_parameters
 from sep.model.system.equations import read_model, translate
 
 _COMPUTE_STEADY_STATE = keywords.RUNS | {"steady", "check", "resid"}
-_MAY_CHANGE_THE_MODEL = {"=", "shocks", "mshocks", "initval", "endval", "histval"}
+_SET_UP = {"shocks", "mshocks", "initval", "endval", "histval"}
+"""What perfect_foresight_setup copies, so that its solver does not see later changes."""
+_MAY_CHANGE_THE_MODEL = _SET_UP | {"=", "sigma_e", "homotopy_setup"}
 
 
 def read(file: ModFile, text: Text) -> None:
     reader = _Reader(file)
-    for statement in Scanner(text, file.symbols):
+    for statement in reader.loops.unrolled(Scanner(text, file.symbols)):
         reader.read(statement)
     use_vcov(file)
     use_starting_values(file)
@@ -61,10 +65,12 @@ class _Reader:
         self._file = file
         self._scope = NumberScope(file, self._lookup)
         self._matlab = Matlab(file, self._set_parameter, self._resolved)
+        self.loops = Loops(file, self._matlab)
         self._unsettled: list[tuple[Numbers, dict[str, float]]] = []
         """The parameters and levels at the last `steady`, until its result is needed."""
         self._computed_from: object = None
         self._since_steady: set[str] = set()
+        self._moves: list[Move] = []
 
     def read(self, statement: Statement) -> None:
         file, keyword, span = self._file, statement.keyword, statement.span
@@ -90,8 +96,18 @@ class _Reader:
 
     def _carry_out(self, statement: Statement) -> None:
         file, keyword = self._file, statement.keyword
+        last = file.endval or file.initval
+        settles = keyword == "steady" and last and last.steady_with is None
+        if file.is_set_up and (keyword in _SET_UP or (settles and not file.has_steady_formulas)):
+            message = f"{keyword} comes too late: it belongs before perfect_foresight_setup"
+            file.unseen.append(statement.span.error(message))
         if keyword == "=":
             self._assign(statement.span)
+        elif keyword == "sigma_e":
+            file.changes("the shocks change", statement.span.location)
+            read_triangle(file, statement, self._scope)
+        elif keyword == "homotopy_setup":
+            self._moves = read_moves(file, statement, self._scope)
         elif keyword in ("shocks", "mshocks"):
             file.changes("the shocks change", statement.span.location)
             read_shocks(file, statement, self._scope)
@@ -105,6 +121,7 @@ class _Reader:
             self._load_values(statement)
         elif keyword == "steady":
             file.initval = file.initval or Block()
+            self._follow_homotopy(statement, file.endval or file.initval)
             (file.endval or file.initval).steady_with = dict(file.parameters)
             self._unsettled = [(dict(file.parameters), dict(file.levels))]
             self._since_steady.clear()
@@ -112,6 +129,24 @@ class _Reader:
             read_command(file, statement)
         if keyword in _COMPUTE_STEADY_STATE:
             self._compute_parameters()
+
+    def _follow_homotopy(self, steady: Statement, block: Block) -> None:
+        """It leaves parameters and exogenous variables at their final values."""
+        file, mode = self._file, options(steady.rest).get("homotopy_mode")
+        if not self._moves or (mode and mode.text.strip() == "0"):
+            return
+        if not mode:
+            message = "homotopy_setup applies here, as in Dynare 6; Dynare 5 needs homotopy_mode"
+            file.caution(message, steady.span.location)
+        for move in self._moves:
+            start = self._lookup(move.name) if move.start is None else move.start
+            if isinstance(start, float):
+                file.homotopy[move.name] = start
+            if file.kind(move.name) == "parameters":
+                self._set_parameter(move.name, move.end, steady.span)
+            else:
+                block.levels[move.name] = file.levels[move.name] = move.end
+        self._moves = []
 
     def _pass_over(self, statement: Statement) -> None:
         """A statement in a MATLAB loop, or under a condition that only MATLAB can decide."""
@@ -194,10 +229,7 @@ class _Reader:
             file.cannot_follow(statement.span.error("endval(learnt_in=...) is not supported"))
             return
         file.changes(f"{keyword} comes", statement.span.location)
-        if keyword == "initval":
-            file.endval = None
-        block = getattr(file, keyword) or Block()
-        setattr(file, keyword, block)
+        block = self._next_block(statement)
         for line in statement.body:
             sides = assignment(line)
             if sides is None:
@@ -210,6 +242,24 @@ class _Reader:
             block.levels[name] = file.levels[name] = needed(value)
             self._since_steady.add(name)
         block.steady_with = None
+
+    def _next_block(self, statement: Statement) -> Block:
+        """A repeated block builds on the values as they stand, which `steady` may have moved."""
+        file, last = self._file, self._file.endval or self._file.initval
+        if last and (statement.keyword == "initval" or file.endval):
+            try:
+                self._settle()
+            except ModelError as error:
+                file.cannot_follow(error)
+            file.initval = Block(dict(file.levels), last.steady_with)
+        if statement.keyword == "initval":
+            file.initval, file.endval = file.initval or Block(), None
+            return file.initval
+        if file.endval:
+            message = "as in Dynare, a second endval makes the first one's values the start"
+            file.caution(message, statement.span.location)
+        file.endval = Block()
+        return file.endval
 
     def _read_history(self, statement: Statement) -> None:
         history = self._file.histval = {}

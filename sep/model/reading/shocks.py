@@ -181,6 +181,26 @@ def _ranges(span: Span) -> list[range]:
     return ranges
 
 
+def read_triangle(file: ModFile, statement: Statement, scope: NumberScope) -> None:
+    """`Sigma_e`: the upper or the lower triangle of the covariance, in the order of `varexo`."""
+    names, span = file.names("varexo"), statement.span
+    rows = [(line, parse(line, "values").args) for line in statement.body]
+    lengths, rising = [len(nodes) for _, nodes in rows], list(range(1, len(names) + 1))
+    if lengths not in (rising, rising[::-1]):
+        raise span.error(f"Sigma_e must be a triangle with {counted(len(names), 'row')}")
+    for i, (line, nodes) in enumerate(rows):
+        for j, node in enumerate(nodes, 0 if lengths == rising else i):
+            file.covariances[pair(names[i], names[j])] = scope.value(node, line)
+            file.covariance_locations[pair(names[i], names[j])] = line.location
+
+
+def set_deviation(file: ModFile, name: str, value: float, location: Location) -> None:
+    """`set_shock_stderr_value`, which leaves the covariances as they are."""
+    file.changes("the shocks change", location)
+    file.covariances[name, name] = value * value
+    file.covariance_locations[name, name] = location
+
+
 def use_vcov(file: ModFile) -> None:
     """Dynare++ has no shocks block, and takes the covariance from the matrix `vcov`."""
     names, matrix = file.names("varexo"), file.matrices.get("vcov")

@@ -2,6 +2,7 @@
 
 If Newton's method fails on the whole, the system is solved block by block. A block tries Newton,
 then Levenberg-Marquardt, then a homotopy from the guess, and then the same from other starts.
+Last, the variables that an equation defines are substituted out, and all is tried again.
 Nothing is random from one run to the next.
 """
 
@@ -9,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sep.model.expression import ONE, Expr
+from sep.model.expression import ONE, Evaluator, Expr, substitute, symbols, walk
 from sep.model.gradient import gradients
 from sep.model.model import Array
 from sep.model.steady.newton import (
@@ -27,6 +28,8 @@ from sep.model.steady.newton import (
 WORK = 3e6
 """Operations to spend on one block before giving up; some seconds."""
 _STARTS = 60
+_MOST_SUBSTITUTED = 400
+"""Unknowns; the work of substitution grows as their square."""
 
 
 def _starts(guess: Array) -> Iterator[Array]:
@@ -95,6 +98,37 @@ def find_root(
     residuals: Sequence[Expr], guess: Point, *, effort: float = 1.0
 ) -> tuple[Point, list[int]]:
     """The best point found, and the equations of the block that it leaves unsolved, if any."""
+    point, unsolved = _by_blocks(residuals, guess, effort)
+    if unsolved and effort >= 1 and len(guess) <= _MOST_SUBSTITUTED:
+        found = _by_substitution(residuals, guess, effort / 2)
+        return (found, []) if found else (point, unsolved)
+    return point, unsolved
+
+
+def _by_substitution(residuals: Sequence[Expr], guess: Point, effort: float) -> Point | None:
+    """An auxiliary such as `EV = V^(1-gamma)` bends too sharply to move apart from its source."""
+    left = sorted(residuals, key=lambda residual: len(walk([residual])))
+    defined: dict[Expr, Expr] = {}
+    for row in range(len(left)):
+        sides = left[row].args if left[row].op == "sub" else ()
+        for name, value in zip(sides, sides[::-1], strict=True):
+            if name in guess and name not in symbols([value]):
+                new = substitute([*left, *defined.values()], {name: value})
+                left, values = new[: len(left)], new[len(left) :]
+                defined = dict(zip(defined, values, strict=True)) | {name: value}
+                left[row] = ONE
+                break
+    free = {x: level for x, level in guess.items() if x not in defined}
+    left = [residual for residual in left if residual is not ONE]
+    if not defined or not free or len(left) != len(free):
+        return None
+    point, unsolved = _by_blocks(left, free, effort)
+    levels = Evaluator([defined.get(x, x) for x in guess])(point.__getitem__)
+    start = dict(zip(guess, map(float, levels), strict=True))
+    return None if unsolved else nearest_root(residuals, start)
+
+
+def _by_blocks(residuals: Sequence[Expr], guess: Point, effort: float) -> tuple[Point, list[int]]:
     if len(guess) <= 200 and (near := nearest_root(residuals, guess, steps=12)):
         return near, []
     from sep.model.system.structure import Part, blocks  # scipy.sparse is slow to import
