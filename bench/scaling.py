@@ -1,59 +1,40 @@
 """How runs scale with cores and with their length, on `term_premium_zlb` at the default method.
 
-    python bench/scaling.py [speed] [memory] [projection]
+    python -m bench.scaling [speed] [memory] [projection]
 
-`speed` needs two idle cores. All three take about six minutes.
+`speed` needs two idle cores. All three take under five minutes.
 """
 
 import argparse
-import os
-import subprocess
+import itertools
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
+
 import sep
-from sep.run import lanes
+from bench.measure import Usage, usage_of
+from sep.run import driver, sizes
 from sep.run.cells import prepare
-from sep.run.output import Output
 from sep.run.plan import Cell, Plan, choose_sample
 from sep.run.schedule import Schedule
-from sep.run.sizes import Cost
 from sep.run.stretch import Stretch, solve
+from sep.simulate.seams import meets
 
 MODEL = "term_premium_zlb"
 RANKS = (100, 300, 1000)
 
 
-@dataclass(frozen=True)
-class Usage:
-    wall: float
-    cpu: float
-    peak_megabytes: float
-    """Of the largest process."""
-
-
 def run_command(*flags: object) -> Usage:
     """All of `sep simulate` into a new store, from its start to its summary."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "sep", "simulate", MODEL, "--quiet", *map(str, flags)]
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            [*command, "--out", f"{folder}/run.zarr"], stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"failed: {' '.join(command)}")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Usage(wall, usage.ru_utime + usage.ru_stime, megabytes)
+        command = [sys.executable, "-m", "sep", "simulate", MODEL, *map(str, flags)]
+        return usage_of([*command, "--out", "run.zarr"], folder)
 
 
 def speed() -> None:
@@ -72,32 +53,14 @@ def speed() -> None:
 
 def memory() -> None:
     short, long = (
-        run_command("--periods", periods, "--workers", 2).peak_megabytes
+        run_command("--periods", periods, "--order", 1, "--workers", 2).peak_megabytes
         for periods in (100_000, 1_000_000)
     )
-    print(f"Peak memory of the largest process: {short:.0f} MB for 100,000 periods,", end=" ")
+    print(
+        f"Peak memory of the largest process, at order 1: {short:.0f} MB for 100,000 periods,",
+        end=" ",
+    )
     print(f"{long:.0f} MB for 1,000,000; ratio {long / short:.2f} (target 1.2, and under 1 GB)")
-
-
-class Clock:
-    """The CPU seconds spent in some functions, and how often they were called."""
-
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
-        self.calls: dict[str, int] = defaultdict(int)
-
-    def on(self, owner: Any, name: str) -> Any:
-        function = getattr(owner, name)
-
-        def timed(*arguments: Any, **options: Any) -> Any:
-            began = time.thread_time()
-            try:
-                return function(*arguments, **options)
-            finally:
-                self.seconds[name] += time.thread_time() - began
-                self.calls[name] += 1
-
-        return patch.object(owner, name, timed)
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
@@ -106,7 +69,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - began
 
 
-def cost_at(order: int, periods: int) -> Cost:
+def cost_at(order: int, periods: int) -> sizes.Cost:
     model = sep.load(MODEL)
     sample = choose_sample(model, periods, None, 0, 1, 0, None)
     cell = prepare(Plan("simulate", model, sample, [Cell(sep.Method(order=order))]), 0)
@@ -116,33 +79,48 @@ def cost_at(order: int, periods: int) -> Cost:
     return cell.cost
 
 
-def coordinator_costs() -> tuple[float, float, float]:
-    """The CPU seconds of the process that hands out work: a task, a seam, and a period's write.
-
-    At order 0 and with full-sized tasks, so that chunks fill about as fast as on a cluster. A task
-    is charged with all that is not a seam or a write, less what the shortest run costs.
-    """
-    periods, clock = 1_000_000, Clock()
+def coordinating(periods: int, task_values: int) -> tuple[float, int]:
+    """This process's CPU seconds for a run on two workers, beyond a short run's, and its tasks."""
     with tempfile.TemporaryDirectory() as folder:
         options = {"order": 0, "workers": 2, "out": Path(folder, "run.zarr"), "overwrite": True}
         sep.simulate(MODEL, periods=10, **options)
-        fixed = cpu_seconds(lambda: sep.simulate(MODEL, periods=2000, **options))
+        fixed = cpu_seconds(lambda: sep.simulate(MODEL, periods=100, **options))
+        tasks, absorb = itertools.count(), Schedule.absorb
+
+        def counting(*arguments: Any, **keywords: Any) -> None:
+            next(tasks)
+            absorb(*arguments, **keywords)
+
         with (
-            clock.on(Output, "save"),
-            clock.on(Schedule, "write"),
-            clock.on(Schedule, "absorb"),
-            clock.on(lanes, "meets"),
+            patch.object(Schedule, "absorb", counting),
+            patch.object(sizes, "TASK_VALUES", task_values),
+            patch.object(driver, "WORKER_START_SECONDS", 1e-9),
+            patch.object(driver, "MOST_HELPED_WORKERS", 0),
         ):
-            total = cpu_seconds(lambda: sep.simulate(MODEL, periods=periods, **options)) - fixed
-    writes, seams = clock.seconds["save"] + clock.seconds["write"], clock.seconds["meets"]
-    task = (total - writes - seams) / clock.calls["absorb"]
-    return task, seams / clock.calls["meets"], writes / periods
+            seconds = cpu_seconds(lambda: sep.simulate(MODEL, periods=periods, **options))
+    return seconds - fixed, next(tasks)
+
+
+def coordinator_costs() -> tuple[float, float, float]:
+    """The CPU seconds of the process that hands out work: a task, a seam, and a period's write.
+
+    The first and the last are told apart by one run with tiny tasks and one with full-sized ones.
+    They are at order 0, so that chunks fill about as fast as on a cluster.
+    """
+    few, many = 60_000, 1_000_000
+    small, small_tasks = coordinating(few, 1000)
+    large, large_tasks = coordinating(many, sizes.TASK_VALUES)
+    task, write = np.linalg.solve([[small_tasks, few], [large_tasks, many]], [small, large])
+    model = sep.load(MODEL)
+    state = model.steady_state
+    seam = cpu_seconds(lambda: [meets(model, state, state) for _ in range(1000)]) / 1000
+    return task, seam, write
 
 
 def projection() -> None:
     task, seam, write = coordinator_costs()
     print(f"Rank 0 spends {task * 1e3:.1f} ms on a task, {seam * 1e6:.0f} us on a seam,", end=" ")
-    print(f"and {write * 1e6:.2f} us on writing a period.")
+    print(f"and {write * 1e6:.2f} us on receiving and writing a period.")
     print("PROJECTED efficiency, for many replications / for one path")
     print("order  ms a period  lead-in  " + "".join(f"{ranks:>8,} ranks" for ranks in RANKS))
     for order, periods in ((5, 5000), (15, 2000), (50, 500)):

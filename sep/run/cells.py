@@ -17,7 +17,8 @@ from sep.simulate.start import initial_state
 from sep.solve.quadrature import quadrature_size
 
 # For one variable at one node of the tree, over all the Newton steps of a period.
-_SECONDS_A_VALUE = {"kernel": 5e-9, "superlu": 5e-6}
+_SECONDS_A_VALUE = {"kernel": 4.5e-9, "superlu": 4.5e-6}
+_VALUES_A_NODE = 8  # What a node costs beside its variables.
 _VECTOR_LANES = 8
 _MOST_TAILS = 10**12
 
@@ -67,7 +68,7 @@ def expected_pace(model: Model, cell: Cell) -> float:
         nodes = _tails(model, method) * method.horizon
     except SepError:
         return 0.0  # It will be refused, with the reason, when its turn comes.
-    return nodes * len(model.unknowns) * _SECONDS_A_VALUE[method.solver]
+    return nodes * (len(model.unknowns) + _VALUES_A_NODE) * _SECONDS_A_VALUE[method.solver]
 
 
 def _tails(model: Model, method: Method) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
@@ -19,8 +20,8 @@ def dataset(ledger: Ledger, arrays: Sequence[Any]) -> xr.Dataset:
     names = layout.dimension_names
     coords: dict[str, Any] = {
         **layout.dimensions,
-        REPLICATION: range(1, layout.replications + 1),
-        PERIOD: range(1, layout.periods + 1),
+        REPLICATION: pd.RangeIndex(1, layout.replications + 1),
+        PERIOD: pd.RangeIndex(1, layout.periods + 1),  # It takes no memory, however long.
     }
     if ledger.failures or ledger.refusals:
         coords[MESSAGE] = (names[:-1], ledger.messages().reshape(layout.shape[:-1]))

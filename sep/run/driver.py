@@ -1,13 +1,14 @@
 """The loop that keeps workers busy with a schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sep.run.backends import check_backend, enlist, is_local, open_backend
-from sep.run.local import available_cores
-from sep.run.pool import PATIENCE_SECONDS, Inline, Pool
+from sep.run.local import LocalPool, available_cores
+from sep.run.pool import MOST_HELPED_WORKERS, PATIENCE_SECONDS, Helped, Inline, Pool
 from sep.run.schedule import Job, Schedule
 from sep.run.signals import StopRequest
 from sep.run.stretch import Outcome, solve
@@ -31,6 +32,18 @@ def choose_resources(backend: Any, workers: int | None, scheduler: Any) -> Resou
     return Resources(backend, workers, scheduler)
 
 
+@contextmanager
+def _open_pool(resources: Resources) -> Iterator[Pool]:
+    backend, workers, scheduler = resources.backend, resources.workers, resources.scheduler
+    if is_local(backend, scheduler) and workers and workers <= MOST_HELPED_WORKERS:
+        # This process is warm already, and works on while the others start.
+        with LocalPool(workers - 1) as others:
+            yield Helped(others)
+    else:
+        with open_backend(backend, workers, scheduler) as pool:
+            yield pool
+
+
 class Driver:
     def __init__(self, schedule: Schedule, stop: StopRequest, on_step: Callable[[], None]) -> None:
         self._schedule, self._stop, self._on_step = schedule, stop, on_step
@@ -50,7 +63,7 @@ class Driver:
             if not local or (workers := self._worthwhile(cores)) > 1:
                 break
         if self._goes_on():
-            with open_backend(resources.backend, workers, resources.scheduler) as pool:
+            with _open_pool(replace(resources, workers=workers)) as pool:
                 self._run_on(pool)
 
     def _goes_on(self) -> bool:

@@ -3,16 +3,15 @@
 import atexit
 import os
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack
 from functools import cache
 from typing import Any
 
 from sep.errors import InputError
-from sep.run.pool import Inline, Pool, Result, Task, on_one_thread
+from sep.run.pool import MOST_HELPED_WORKERS, Helped, Inline, Pool, Result, Task, on_one_thread
 from sep.run.signals import leave_signals_to_the_coordinator
 
-_MOST_RANKS_WITH_A_WORKING_ROOT = 16
 _LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS", "SLURM_NTASKS")
 
 
@@ -40,7 +39,8 @@ def world() -> Pool:
         stack.close()
         raise SystemExit(0)
     atexit.register(stack.close)
-    return _Ranks(executor, ranks)
+    others = _Ranks(executor, ranks - 1)
+    return Helped(others) if ranks <= MOST_HELPED_WORKERS else others
 
 
 def _refuse_separate_worlds() -> None:
@@ -54,20 +54,12 @@ def _refuse_separate_worlds() -> None:
 
 
 class _Ranks(Pool):
-    """In a small world rank 0 has time to spare, and takes tasks too."""
-
-    def __init__(self, others: Any, ranks: int) -> None:
-        self._others = others
-        self._root = ThreadPoolExecutor(1) if ranks <= _MOST_RANKS_WITH_A_WORKING_ROOT else None
-        self._on_root: Future[Any] | None = None
-        self._size = ranks if self._root else ranks - 1
+    def __init__(self, executor: Any, size: int) -> None:
+        self._executor, self._size = executor, size
 
     @property
     def size(self) -> int:
         return self._size
 
     def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
-        if self._root and (self._on_root is None or self._on_root.done()):
-            self._on_root = self._root.submit(on_one_thread, function, task)
-            return self._on_root
-        return self._others.submit(on_one_thread, function, task)
+        return self._executor.submit(on_one_thread, function, task)

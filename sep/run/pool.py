@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,6 +15,9 @@ Result = TypeVar("Result")
 
 PATIENCE_SECONDS = 0.1
 """How long to wait for a task before looking up, for signals and for workers that come or go."""
+
+MOST_HELPED_WORKERS = 16
+"""With more workers than this, the process that hands out the tasks has no time for any."""
 
 
 class WorkerLost(SepError):
@@ -64,6 +67,25 @@ class Inline(Pool):
         future: Future[Result] = Future()
         future.set_result(on_one_thread(function, task))
         return future
+
+
+class Helped(Pool):
+    """A pool, and one more worker in a thread of this process. The engine releases the GIL."""
+
+    def __init__(self, others: Pool) -> None:
+        self._others = others
+        self._thread = ThreadPoolExecutor(1)
+        self._own: Future[Any] | None = None
+
+    @property
+    def size(self) -> int:
+        return self._others.size + 1
+
+    def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+        if self._own is None or self._own.done():
+            self._own = self._thread.submit(on_one_thread, function, task)
+            return self._own
+        return self._others.submit(function, task)
 
 
 def on_one_thread(function: Callable[[Any], Result], task: Any) -> Result:

@@ -59,6 +59,7 @@ class Schedule:
         self._paces = {number: expected_pace(plan.model, plan.cells[number]) for number in cells}
         order = sorted(self._paces, key=lambda number: -self._paces[number])
         self._gaps = {number: deque(gaps) for number in order if (gaps := sink.gaps(number))}
+        self._workers = 1
         self._cell: ReadyCell | None = None
         self._ready: deque[Runner] = deque()
         self._busy: dict[Lane, Runner] = {}
@@ -85,6 +86,7 @@ class Schedule:
 
     def jobs(self, workers: int, idle: int) -> Iterator[Job]:
         """Work for as many of the `idle` workers as there is work for."""
+        self._workers = workers
         while idle > 0 and self._has_ready_lane():
             yield self._next_job(workers, idle)
             idle -= 1
@@ -122,7 +124,7 @@ class Schedule:
             self.done -= max(0, min(len(piece.rows), lane.start - lane.position))
             self._verified.append((runner, track.absorb(lane, piece), track.head.failure))
             cell.cost.overlap = max(cell.cost.overlap, math.ceil(1.5 * track.longest_miss))
-            if lane.has_work:
+            if lane.has_work and (lane is track.head or not _is_far_ahead(runner, self._workers)):
                 self._ready.append(runner)
             self._wake_head(runner)
 
@@ -146,7 +148,7 @@ class Schedule:
             cell.watch.see(state_in(values, cell.model), binding)
 
     def _wake_head(self, runner: Runner) -> None:
-        """A lane that stood at its end has work again if the next lane missed the seam."""
+        """The true path may have reached a lane that was resting, or have had its seam moved."""
         head = runner.track.head
         if head is runner.lane or not head.has_work or head in self._busy:
             return
@@ -232,6 +234,11 @@ class Schedule:
     def _periods_in(self, gaps: Iterable[Gap]) -> int:
         burn_in = self._plan.sample.burn_in
         return sum(gap.stop - gap.start + (burn_in if gap.state is None else 0) for gap in gaps)
+
+
+def _is_far_ahead(runner: Runner, workers: int) -> bool:
+    """Such a lane rests until the true path arrives, for all that it holds could be lost."""
+    return runner.lane.position - runner.lane.start >= 2 * runner.cell.cost.lane_periods(workers)
 
 
 def _seam(runner: Runner, sharers: int, workers: int) -> int | None:

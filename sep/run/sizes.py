@@ -10,7 +10,8 @@ HELD_VALUES = 2**26
 
 _SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
 _LONGEST_TASK_SECONDS = 1.5
-_LEAD_INS_A_LANE = 16
+_LEAD_INS_A_LANE = 32
+_LEAD_INS_A_PART = 16
 _TASKS_A_LANE = 4
 
 
@@ -31,7 +32,7 @@ class Cost:
         seconds = max(TASK_SECONDS, workers * _SECONDS_A_WORKER)
         if self.abreast > 1:
             # The engine splits such a task in time itself, and each of its parts has a lead-in.
-            wanted = _LEAD_INS_A_LANE * self.overlap * self.abreast * self.pace
+            wanted = _LEAD_INS_A_PART * self.overlap * self.abreast * self.pace
             seconds = max(seconds, min(wanted, _LONGEST_TASK_SECONDS))
         values = min(TASK_VALUES, HELD_VALUES // workers)
         return max(1, min(int(seconds / self.pace), values // self.width))

@@ -15,6 +15,7 @@ from sep.run.store import manifest, writer
 sizes.TASK_VALUES = 3500
 schedule.LEAST_GAIN_SECONDS = writer.SAVE_SECONDS = 0
 driver.WORKER_START_SECONDS = 1e-12
+sizes._LEAD_INS_A_LANE = 8
 manifest.CHUNK_VALUES = 1024
 meets = lanes.meets
 

@@ -118,4 +118,4 @@ def assert_resumes(floor, call: dict, reported: int, solved: list) -> None:
         floor, periods=call["periods"], out=call["out"], order=0, horizon=2, workers=1
     )
     assert_true(result, floor)
-    assert 0 < sum(task.count for task in solved) <= call["periods"] - reported + 12_000
+    assert 0 < sum(task.count for task in solved) <= call["periods"] - reported + 20_000

@@ -79,7 +79,7 @@ def test_our_cluster_keeps_to_loopback_and_survives_a_killed_worker(floor_file, 
 
 def test_ctrl_c_saves_and_ends_the_cluster(floor, floor_file, call, solved):
     with Job(floor_file, call) as job:
-        reported = job.reach(25_000)
+        reported = job.reach(30_000)
         os.killpg(job.process.pid, signal.SIGINT)
         code, _, err = job.end()
     assert code == 130 and "Traceback" not in err

@@ -65,7 +65,7 @@ def test_a_killed_worker_is_replaced_and_a_second_job_is_refused(floor, floor_fi
 
 def test_ctrl_c_saves_and_ends_the_workers(floor, floor_file, call, solved):
     with Job(floor_file, call) as job:
-        reported = job.reach(25_000)
+        reported = job.reach(30_000)
         os.killpg(job.process.pid, signal.SIGINT)
         code, _, err = job.end()
     assert code == 130 and err.startswith("Stopped by SIGINT") and "Traceback" not in err
@@ -74,7 +74,7 @@ def test_ctrl_c_saves_and_ends_the_workers(floor, floor_file, call, solved):
 
 def test_workers_and_the_lock_go_with_a_killed_job(floor, floor_file, call, solved):
     with Job(floor_file, call) as job:
-        reported = job.reach(25_000)
+        reported = job.reach(30_000)
         job.process.kill()
         assert job.end()[2] == ""
     assert_resumes(floor, call, reported, solved)

@@ -36,7 +36,7 @@ def test_three_ranks_give_the_true_paths(floor_file, tmp_path, ranks):
 
 def test_a_killed_rank_ends_the_job_which_can_be_resumed(floor, floor_file, ranks, call, solved):
     with Job(floor_file, call, launcher=ranks) as job:
-        reported = job.reach(25_000)
+        reported = job.reach(30_000)
         next(p for p in job.descendants() if p.environ().get("PMI_RANK") == "2").kill()
         assert job.end()[0] != 0
     assert_resumes(floor, call, reported, solved)
@@ -44,7 +44,7 @@ def test_a_killed_rank_ends_the_job_which_can_be_resumed(floor, floor_file, rank
 
 def test_a_warning_signal_saves_and_asks_to_be_run_again(floor, floor_file, ranks, call, solved):
     with Job(floor_file, call, launcher=ranks) as job:
-        reported = job.reach(25_000)
+        reported = job.reach(30_000)
         job.process.send_signal(signal.SIGUSR1)
         code, _, err = job.end()
     assert code == 75 and err.count("Stopped by SIGUSR1") == 1

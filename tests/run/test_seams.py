@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sep
-from sep.run import cells, driver, lanes
+from sep.run import cells, driver, lanes, sizes
 from sep.run.pool import Pool
 from sep.run.store import files
 from tests.run.models import NEAR_UNIT_ROOT, QUICK, TRAP, assert_true, saved, true_paths
@@ -36,7 +36,7 @@ def seams(request, small_steps, monkeypatch):
         verdicts.append(meets(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr(driver, "open_backend", lambda *_: nullcontext(Shuffled()))
+    monkeypatch.setattr(driver, "_open_pool", lambda *_: nullcontext(Shuffled()))
     monkeypatch.setattr(driver, "wait", one_ends)
     monkeypatch.setattr(lanes, "meets", noting)
     return verdicts
@@ -60,6 +60,25 @@ def test_a_lead_in_that_is_too_short_costs_only_time(floor, seams, monkeypatch):
     result = sep.simulate(model, periods=1500, burn_in=500, replications=2, workers=5, **QUICK)
     np.testing.assert_allclose(result["x"], true_paths(model, 2000, 2)[:, 500:], rtol=0, atol=1e-8)
     assert not all(seams)
+
+
+def test_a_stalled_worker_does_not_let_unverified_periods_pile_up(floor, small_steps, monkeypatch):
+    pool, ahead = Shuffled(), []
+    pool.size = 2
+
+    def all_but_the_first(running, *_):
+        _, *others = running
+        ahead.extend(running[future].stretch.start for future in others if stalled)
+        if not others:
+            stalled.clear()
+        return SimpleNamespace(done=others if stalled else list(running))
+
+    stalled = [True]
+    monkeypatch.setattr(driver, "_open_pool", lambda _: nullcontext(pool))
+    monkeypatch.setattr(driver, "wait", all_but_the_first)
+    monkeypatch.setattr(sizes, "_LEAD_INS_A_LANE", 3)
+    assert_true(sep.simulate(floor, periods=6000, workers=2, **QUICK), floor)
+    assert 500 < max(ahead) < 3000
 
 
 def test_a_path_with_a_unit_root_is_not_split(floor, seams, solved):

@@ -39,7 +39,7 @@ class Slurm:
 
     def finish(self, job: str) -> dict[str, set[str]]:
         """Wait for a job or an array, and return what SLURM says of it."""
-        wait_until(lambda: not self("squeue", "--noheader", f"--jobs={job}"))
+        wait_until(lambda: self.is_over(job))
         facts: dict[str, set[str]] = {}
         for name, value in re.findall(r"(\w+)=(\S+)", self("scontrol", "show", "job", job)):
             facts.setdefault(name, set()).add(value)
@@ -48,8 +48,13 @@ class Slurm:
     def log(self) -> str:
         return "".join(path.read_text() for path in sorted(self.folder.glob("slurm-*.out")))
 
-    def wait_for_periods(self) -> None:
-        wait_until(lambda: any(self.folder.glob("run.zarr/sep-record/cells/0/0.*.json")))
+    def is_over(self, job: str) -> bool:
+        return not self("squeue", "--noheader", f"--jobs={job}")
+
+    def wait_for_periods(self, job: str) -> None:
+        receipts = "run.zarr/sep-record/cells/0/0.*.json"
+        wait_until(lambda: any(self.folder.glob(receipts)) or self.is_over(job))
+        assert not self.is_over(job), self.log()
 
 
 @pytest.fixture
@@ -70,21 +75,21 @@ def assert_stored(path, floor, periods):
 
 
 def test_an_mpi_job_saves_on_the_warning_and_is_requeued(slurm, floor, floor_file):
-    run = f"command=(sep simulate {floor_file} --order 8 --periods 80000 --out run.zarr)"
+    run = f"command=(sep simulate {floor_file} --order 8 --periods 50000 --out run.zarr)"
     job = slurm.submit("mpi.sbatch", {"command=": run}, "--ntasks=2")
-    slurm.wait_for_periods()
+    slurm.wait_for_periods(job)
     slurm("scancel", "--batch", "--signal=USR1", job)
     facts = slurm.finish(job)
     assert (facts["JobState"], facts["Restarts"]) == ({"COMPLETED"}, {"1"}), slurm.log()
     assert slurm.log().count("Stopped by SIGUSR1") == slurm.log().count("Moments") == 1
-    assert_stored(slurm.folder / "run.zarr", floor, 80_000)
+    assert_stored(slurm.folder / "run.zarr", floor, 50_000)
 
 
 def test_a_cancelled_job_saves_and_stays_cancelled(slurm, floor_file):
-    run = f"command=(sep sweep {floor_file} --order 8,9 --periods 800000 --out run.zarr)"
+    run = f"command=(sep sweep {floor_file} --order 8,9 --periods 5000000 --out run.zarr)"
     edits = {"command=": run, "parts=": "parts=2"}
     job = slurm.submit("sweep-array.sbatch", edits, "--array=2", "--cpus-per-task=1")
-    slurm.wait_for_periods()
+    slurm.wait_for_periods(job)
     slurm("scancel", job)
     facts = slurm.finish(job)
     assert (facts["JobState"], facts["Restarts"]) == ({"CANCELLED"}, {"0"})
