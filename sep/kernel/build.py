@@ -1,6 +1,5 @@
 """A system's machine code: from the cache, or traced, planned, emitted and compiled."""
 
-import functools
 import io
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +21,11 @@ MOST_STRAIGHT_OPERATIONS = 50_000
 """Past this many multiply-adds in a node's LU, compiling takes too long: use dense blocks."""
 
 _PACKAGE = Path(__file__).parent
+# Read on import, so that it names the code that runs even if the files change later.
+_SOURCE = cache.source_digest(
+    *_PACKAGE.glob("*.py"),
+    *(_PACKAGE.parent / "model" / name for name in ("expression.py", "gradient.py")),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ def build_kernel(system: System, steady_rule: Array, tails: int) -> Kernel:
     cpu = target_cpu()
     lanes = cpu.width_for(tails)
     name = cache.key(
-        "kernel", _source(), toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, system.fingerprint
+        "kernel", _SOURCE, toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, system.fingerprint
     )
     stored = cache.remember(name, lambda: _generate(system, steady_rule, cpu, lanes))
     parts = np.load(io.BytesIO(stored), allow_pickle=False)
@@ -86,9 +90,3 @@ def _generate(system: System, steady_rule: Array, cpu: Cpu, lanes: int) -> bytes
         **vars(block_order(system)),
     )
     return packed.getvalue()
-
-
-@functools.cache
-def _source() -> str:
-    graph = [_PACKAGE.parent / "model" / name for name in ("expression.py", "gradient.py")]
-    return cache.source_digest(*_PACKAGE.glob("*.py"), *graph)

@@ -26,7 +26,8 @@ RESIDUAL_SLACK = 1 / 16
 # Scalars that all lanes share.
 SHARED_PRECISION = 0  # one over the squared radius
 SHARED_BOUNDS_FREE = 1
-SHARED_COEFFICIENTS = 2
+SHARED_KINKS_KEEP_SIGN = 2  # 1, or 0 to forget the orientation wherever a node has a regime
+SHARED_COEFFICIENTS = 3
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Slots:
     regime: int
     """Zero when every bound is on its steady-state branch, else a code for those that are not."""
     orientation: int
-    """The sign of the determinant of the tree from here down, or 0 if it has a regime."""
+    """The sign of the determinant of the tree from here down, or 0 if it says nothing."""
     rule: int
 
     @classmethod

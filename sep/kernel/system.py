@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from sep.kernel.floors import floored, guarded
 from sep.model.expression import (
     ZERO,
     Evaluator,
@@ -23,6 +24,9 @@ from sep.model.model import Array, Model
 from sep.model.scale import variable_scale
 
 Integers = NDArray[np.int64]
+
+FINEST_SHARE = 1e-7
+"""The least scale of a variable, as a share of the terms from which it is computed."""
 
 BOUNDS_FREE = symbol("@bounds free")
 """Negative to hold every switch on the branch that it takes at the steady state."""
@@ -76,16 +80,45 @@ class Pattern:
 
 
 class System:
-    """A model's forks and tails. What needs derivatives is lazy, as a cached kernel needs none."""
+    """A model's forks and tails. What needs derivatives is lazy."""
 
-    def __init__(self, model: Model, tails: Tails | None = None) -> None:
-        self.model = model
+    def __init__(
+        self, model: Model, tails: Tails | None = None, steady_rule: Array | None = None
+    ) -> None:
+        """With `steady_rule`, the first-order [ghx ghu], no scale is finer than rounding allows."""
+        self.model, self._steady_rule = model, steady_rule
         self.tails = tails or Tails.plain(model)
         self.position = {name: index for index, name in enumerate(model.unknowns)}
-        self.scale: Array = variable_scale(model)
+        self._floored = floored(model)
         used = symbols([*model.residuals, *self.tails.residuals])
         self.unknowns = {node: None for node in used if node.name in self.position}
         self.states, self.forward = self._appearing(-1), self._appearing(1)
+
+    @cached_property
+    def scale(self) -> Array:
+        return np.maximum(variable_scale(self.model), self._finest)
+
+    @cached_property
+    def unit(self) -> Array:
+        """The tolerance is a share of unit + |value|. It is 1 unless a variable's size forbids."""
+        return np.maximum(np.minimum(variable_scale(self.model), 1), self._finest)
+
+    @cached_property
+    def _finest(self) -> Array:
+        """Net exports are zero, but are known only as well as the trillions that they net."""
+        model = self.model
+        if self._steady_rule is None:
+            return np.zeros(len(model.unknowns))
+        ghx, ghu = np.hsplit(self._steady_rule, [len(model.states)])
+        sizes = np.abs(model.steady_state) + np.abs(ghu) @ np.sqrt(np.diag(model.covariance))
+        impact = self.steady_jacobian[1].copy()
+        impact[:, model.states] += self.steady_jacobian[2] @ ghx
+        terms = np.abs(self.steady_jacobian).sum(axis=0) @ sizes
+        try:
+            reach = np.abs(np.linalg.inv(impact)) @ terms
+        except np.linalg.LinAlgError:  # a tie, of which the rule took the other side
+            reach = sizes
+        return FINEST_SHARE * np.where(np.isfinite(reach), reach, sizes)
 
     @property
     def has_own_tails(self) -> bool:
@@ -102,6 +135,7 @@ class System:
             model.shocks,
             model.steady_state.tolist(),
             self.scale.tolist(),
+            self._floored,
         )
 
     @cached_property
@@ -135,7 +169,7 @@ class System:
     @cached_property
     def steady_jacobian(self) -> Array:
         """The model's derivatives by lag, present and lead, at the steady state: (3, n, n)."""
-        size, pattern = len(self.scale), self.pattern
+        size, pattern = len(self.position), self.pattern
         jacobian = np.zeros((3, size, size))
         entries = self.at_steady_state(self.nonzeros(self.fork))
         jacobian[pattern.shift + 1, pattern.equation, pattern.variable] = entries
@@ -159,6 +193,7 @@ class System:
         return np.array(sorted(found), np.int64)
 
     def _differentiate(self, residuals: Sequence[Expr]) -> Equations:
+        residuals, guards = guarded(residuals, self._floored)
         gaps = list({node.args[0]: None for node in walk(residuals) if node.op == "switch"})
         steady_sign = {
             gap: 1.0 if value >= 0 else -1.0
@@ -171,6 +206,8 @@ class System:
             if node.op != "switch" or node.args[0] not in steady_sign:
                 return None
             kink = kinks[args[0]] = Kink(args[0], steady_sign[node.args[0]])
+            if node.args[0] in guards:
+                return None
             return switch(switch(BOUNDS_FREE, kink.gap, kink.steady_sign), *args[1:])
 
         pinned = rewrite(residuals, pin)

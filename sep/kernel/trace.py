@@ -99,7 +99,8 @@ class TailTracer:
         reach = switch(1 - misfit, distance, -1)
         stores |= {row(slots.reach): reach, row(slots.regime): regime}
         orientation = solution.orientation * row(slots.orientation + self.row_slots)
-        stores[row(slots.orientation)] = switch(-regime, orientation, 0)
+        kept = orientation * shared(layout.SHARED_KINKS_KEEP_SIGN)
+        stores[row(slots.orientation)] = switch(-regime, orientation, kept)
         overflow = apply("magnitude", total(steps)) - HUGE
         flags = {
             layout.SUSPECT: apply("larger", solution.weakness, overflow),

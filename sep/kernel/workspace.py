@@ -23,6 +23,7 @@ class Outcome(IntEnum):
 
 
 MOST_STEPS = 40
+"""Not counting those in which spells at the bounds keep growing, or keep shrinking."""
 MOST_HALVINGS = 10
 """Of a step that leaves the equations' domain."""
 MOST_HELD_STEPS, HELD_STEP = 4, 1e-2
@@ -64,7 +65,7 @@ INTEGER_ARRAYS = (
 )
 REAL_ARRAYS = (
     *("values", "shared", "carry", "bench", "matrix", "child_rule", "scratch", "before_audit"),
-    *("scale", "equation_weight", "steady_state", "terminal", "terminal_rule", "weights"),
+    *("scale", "unit", "equation_weight", "steady_state", "terminal", "terminal_rule", "weights"),
     *("risk_constant", "risk_linear", "risk_quadratic"),  # for the forward-looking variables
     *("shocks_in", "states_in", "values_out", "leads_out"),
 )

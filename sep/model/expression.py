@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import math
 import struct
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -126,33 +127,37 @@ class Expr:
 Operand = Expr | float
 
 _known: WeakValueDictionary[object, Expr] = WeakValueDictionary()
+_lock = threading.RLock()
 _OP_RANKS = {op: zlib.crc32(op.encode()) for op in OPERATIONS}
 
 
-def _new(key: object, op: str, args: tuple[Expr, ...], rank: int) -> Expr:
-    node = _known[key] = Expr()
+def _new(
+    key: object,
+    op: str,
+    rank: int,
+    args: tuple[Expr, ...] = (),
+    value: float = math.nan,
+    name: str = "",
+    shift: int = 0,
+) -> Expr:
+    node = Expr()
     node.op, node.args, node.rank = op, args, rank
-    node.value, node.name, node.shift = math.nan, "", 0
-    return node
+    node.value, node.name, node.shift = value, name, shift
+    with _lock:  # two threads that make the same node must get the same object
+        return _known.setdefault(key, node)
 
 
 def constant(value: float) -> Expr:
     value = float(value) + 0.0  # one zero
     key = struct.pack("d", value)
-    node = _known.get(key)
-    if node is None:
-        node = _new(key, "constant", (), zlib.crc32(key))
-        node.value = value
-    return node
+    return _known.get(key) or _new(key, "constant", zlib.crc32(key), value=value)
 
 
 def symbol(name: str, shift: int = 0) -> Expr:
     """A named value, `shift` periods ahead."""
-    node = _known.get((name, shift))
-    if node is None:
-        node = _new((name, shift), "symbol", (), zlib.crc32(f"{name}({shift})".encode()))
-        node.name, node.shift = name, shift
-    return node
+    return _known.get((name, shift)) or _new(
+        (name, shift), "symbol", zlib.crc32(f"{name}({shift})".encode()), name=name, shift=shift
+    )
 
 
 ZERO, ONE, MINUS_ONE = constant(0), constant(1), constant(-1)
@@ -171,7 +176,7 @@ def apply(op: str, *operands: Operand) -> Expr:
         args = args[::-1]
     # Ids, not nodes, so that the table keeps nothing alive; a node holds its own arguments.
     key = (op, *map(id, args), None)
-    return _known.get(key) or _new(key, op, args, hash((_OP_RANKS[op], *[a.rank for a in args])))
+    return _known.get(key) or _new(key, op, hash((_OP_RANKS[op], *[a.rank for a in args])), args)
 
 
 def _identity(op: str, args: tuple[Expr, ...]) -> Expr | None:

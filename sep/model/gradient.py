@@ -44,7 +44,10 @@ def gradients(
     """
     found: dict[Expr, Gradient] = {}
     deferred: dict[Expr, Gradient] = {}
+    kinked: set[Expr] = set()
     for node in walk(roots):
+        if node.op == "switch" or not kinked.isdisjoint(node.args):
+            kinked.add(node)
         inner = [found[arg] for arg in node.args]
         if not any(inner):
             found[node] = {node: ONE} if node in unknowns else {}
@@ -54,11 +57,23 @@ def gradients(
                 x: switch(node.args[0], first.get(x, ZERO), second.get(x, ZERO))
                 for x in first | second
             }
+        elif is_root(node) and node.args[0] in kinked:
+            # Where a bound holds the base at zero, an infinite slope would meet a zero one.
+            base, slopes = node.args[0], _chain(node, inner)
+            found[node] = {x: switch(-(base * base), ZERO, slope) for x, slope in slopes.items()}
         else:
             found[node] = _chain(node, inner)
         if node.args and node in through:
             deferred[node], found[node] = found[node], {node: ONE}
     return [_completed(found[root], deferred) for root in roots]
+
+
+def is_root(node: Expr) -> bool:
+    """Whether it is a fractional power: zero at zero, but steep there or undefined below."""
+    if node.op == "pow":
+        exponent = node.args[1]
+        return not exponent.is_constant or (exponent.value > 0 and exponent.value % 1 != 0)
+    return node.op in ("sqrt", "cbrt")
 
 
 def _completed(gradient: Gradient, deferred: dict[Expr, Gradient]) -> Gradient:

@@ -65,12 +65,18 @@ class Trail:
     outcome: Outcome = Outcome.CONVERGED
     """Of the last stride."""
     steps: int = 0
+    turned: bool = False
+    """Whether a sign of the `Branch` changed on the way, at a pole or a jump."""
     last_rate: Array | None = field(default=None, repr=False)
     """Each variable's largest move in the last good stride, for each unit of share."""
 
     @property
     def arrived(self) -> bool:
         return self.share == 1
+
+    def extend(self, solved: Solved, share: float, steps: int) -> None:
+        self.last_rate = np.abs(solved.tree - self.last.tree).max(axis=0) / (share - self.share)
+        self.last, self.share, self.steps = solved, share, self.steps + steps
 
     def steepness(self) -> Array:
         """For each variable, its last rate over its average. At a fold the slope is infinite."""
@@ -94,24 +100,33 @@ def attempt(newton: Newton, problem: Problem, most_steps: int = STEPS_A_STRIDE) 
 
 
 def follow(newton: Newton, trail: Trail, stride: float = FIRST_STRIDE) -> Trail:
-    """Extend the trail until it arrives or stalls."""
+    """Extend the trail until it arrives or stalls.
+
+    A stride that changes a sign of the `Branch` has left it, unless the shortest one does too.
+    """
+    branch = newton.stack.branch
     newton.start_from(trail.last.tree)
     for _ in range(MOST_STRIDES):
         share = min(trail.share + stride, 1.0)
         problem = trail.start.problem.towards(trail.target, share)
         result = attempt(newton, problem)
         trail.outcome, stride = result.outcome, share - trail.share
-        if result.outcome == Outcome.CONVERGED:
-            tree = newton.tree_values()
-            trail.last_rate = np.abs(tree - trail.last.tree).max(axis=0) / stride
-            trail.last, trail.share = Solved(problem, tree), share
-            trail.steps += int(result.steps[0])
+        shortest = stride < SHORTEST_STRIDE * max(trail.share, 0.01)
+        accepted = result.outcome == Outcome.CONVERGED
+        poles = branch.past_poles(problem.state[None], result.values, result.leads)
+        watching = accepted and not trail.turned
+        if watching and (poles.any() or newton.orientation() * branch.orientation < 0):
+            trail.turned = accepted = shortest
+        if accepted:
+            trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
             stride *= 1.5
-        elif stride < SHORTEST_STRIDE * max(trail.share, 0.01):
+        elif shortest:
             break
         else:
             stride /= 3
             newton.start_from(trail.last.tree)
         if trail.arrived:
+            if trail.turned:
+                branch.admit(poles)
             break
     return trail

@@ -8,6 +8,7 @@ import numpy as np
 from sep.kernel.system import Integers, System
 from sep.kernel.workspace import MOST_STEPS, Outcome
 from sep.model.model import Array
+from sep.solve.branch import Branch
 from sep.solve.quadrature import Quadrature
 from sep.solve.risk import RiskCorrection
 from sep.solve.tree import Tree
@@ -24,6 +25,7 @@ class Stack:
     tolerance: float
     terminal_rule: Array
     """How the last period's lead moves with the states, (n, s); see `terminal_rule`."""
+    branch: Branch
 
     def beyond(self, last: Array) -> Array:
         """The leads of nodes at the horizon, from their values."""
@@ -68,14 +70,21 @@ class Marched:
     steps: Integers
     outcome: Outcome
 
+    def on(self, branch: Branch, states: Array) -> "Marched":
+        """Up to the first period that lies past a pole; `states` are those that it began in."""
+        suspect = branch.past_poles(states, self.values, self.leads).any(axis=(0, 1))
+        if not suspect.any():
+            return self
+        kept = slice(int(suspect.argmax()))
+        values, leads = self.values[:, kept], self.leads[:, kept]
+        return Marched(values, leads, self.steps[kept], Outcome.OTHER_BRANCH)
+
 
 class Newton(ABC):
     """Semismooth Newton on a stack. Each solve starts from the tree that the last one left."""
 
     def __init__(self, stack: Stack) -> None:
         self.stack = stack
-        self.steady_orientation = 0.0
-        """The `orientation` of the solution that is connected to the steady state; 0 if unknown."""
         self._posed: tuple[float, bool] | None = None
 
     def pose(self, risk: float = 1.0, announced: Array | None = None) -> None:
@@ -102,7 +111,7 @@ class Newton(ABC):
     def orientation(self) -> float:
         """The sign of the last solution's Jacobian, which changes only at a fold.
 
-        It is 0 while a bound is off its steady-state branch, whose equation may have either sign.
+        Without `Branch.kinks_keep_sign` it is 0 while a bound is off its steady-state branch.
         """
 
     @abstractmethod

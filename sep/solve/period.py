@@ -12,6 +12,7 @@ from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.solve import superlu, sweep
+from sep.solve.branch import Branch
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
 from sep.solve.diagnosis import diagnose
 from sep.solve.memory import available_bytes, require_memory
@@ -40,14 +41,15 @@ class PeriodSolver:
     def __init__(self, model: Model, method: Method, tails: Tails | None = None) -> None:
         """`method` is resolved."""
         self.method = method
-        system = System(model, tails)
+        rule = first_order(model)
+        system = System(model, tails, np.hstack([rule.ghx, rule.ghu]))
         size = TreeSize.of(method, quadrature_size(model, method))
         self._superlu_bytes = superlu.bytes_a_node(len(system.scale), len(system.states))
         uses_kernel = method.solver == "kernel"
         require_memory(
             method, size, sweep.bytes_a_node(system) if uses_kernel else self._superlu_bytes
         )
-        steady_rule = first_order(model).ghx
+        steady_rule = rule.ghx
         nodes = quadrature(model, method)
         correction = risk_correction(model, method, nodes)
         self.kernel: Kernel | None = None
@@ -56,7 +58,8 @@ class PeriodSolver:
             require_memory(method, size, sweep.bytes_a_node(system, self.kernel))
         tree = Tree.of(method, len(nodes.weights))
         ending = terminal_rule(system, steady_rule)
-        self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending)
+        branch = Branch(model)
+        self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
         self.newton: Newton = (
             sweep.SweepNewton(self.stack, self.kernel) if self.kernel else self._superlu
         )
@@ -77,7 +80,6 @@ class PeriodSolver:
 
     def restart(self, newton: Newton) -> None:
         """A cold start."""
-        newton.steady_orientation = self.newton.steady_orientation
         newton.pose()
         newton.start_from(self.rest.tree)
 
@@ -132,7 +134,7 @@ class PeriodSolver:
         riskless = Solved(calm, np.tile(system.tails.terminal, (self.stack.tree.size, 1)))
         self.newton.start_from(riskless.tree)
         if attempt(self.newton, calm).outcome == Outcome.CONVERGED:
-            self.newton.steady_orientation = self.newton.orientation()
+            self.stack.branch.orientation = self.newton.orientation()
         trail = self._follow(riskless, replace(calm, risk=1.0), stride=0.5)
         return trail.last if trail.arrived else riskless
 

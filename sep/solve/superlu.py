@@ -37,7 +37,7 @@ class SuperLUNewton(Newton):
         self.pose()
 
     def orientation(self) -> float:
-        if self._departed:
+        if self._departed and not self.stack.branch.kinks_keep_sign:
             return 0.0
         factors = self._factors
         signs = np.sign(factors.U.diagonal()).prod()
@@ -63,7 +63,7 @@ class SuperLUNewton(Newton):
             self._shocks[0] = shock
             outcome, count = self._iterate(state, not following, most_steps)
             checked = outcome == Outcome.CONVERGED and not following
-            if checked and self.orientation() * self.steady_orientation < 0:
+            if checked and self.orientation() * self.stack.branch.orientation < 0:
                 outcome = Outcome.OTHER_BRANCH
             if outcome != Outcome.CONVERGED:
                 break
@@ -74,13 +74,16 @@ class SuperLUNewton(Newton):
                 leads[0, period] = np.vstack([self._values[:2], self.stack.beyond(state)])[1]
             steps.append(count)
         solved = len(steps)
-        return Marched(values[:, :solved], leads[:, :solved], np.array(steps, np.int64), outcome)
+        marched = Marched(values[:, :solved], leads[:, :solved], np.array(steps, np.int64), outcome)
+        return marched if following else marched.on(self.stack.branch, states)
 
     def _iterate(self, state: Array, held: bool, most_steps: int) -> tuple[Outcome, int]:
         """There is no line search: the first step often raises the residual and still converges."""
         last_size, setbacks, halvings, switches = math.inf, 0, 0, 0
-        step, branches, unit = None, None, np.minimum(self.stack.system.scale, 1)
-        for count in range(1, most_steps + 1):
+        step, branches, unit = None, None, self.stack.system.unit
+        count, growth = 0, 0
+        while count < most_steps:
+            count += 1
             point = Point(state, self._values, self._shocks, self._correction_scale, not held)
             linear = self._equations.linearise(point)
             numbers = [linear.residuals, *(entry[2] for entry in linear.entries)]
@@ -97,7 +100,7 @@ class SuperLUNewton(Newton):
             self._values += step
             size = float(np.max(np.abs(step) / (unit + np.abs(self._values))))
             misfit = np.abs(linear.residuals / self.stack.system.equation_scale).max()
-            at_rounding = last_size < 1e-7 and size > 0.9 * last_size
+            at_rounding = last_size < 1e-7 and 0.9 * last_size < size < 1e-5
             settled = size <= self.stack.tolerance or at_rounding
             self._departed = linear.departed
             if held and linear.departed:
@@ -108,6 +111,8 @@ class SuperLUNewton(Newton):
                 return Outcome.CONVERGED, count
             if branches is not None and (branches != linear.branches).any():
                 switches, size = switches + 1, math.inf
+                change = int(linear.branches.sum() - branches.sum())
+                most_steps, growth = most_steps + (change * growth > 0), change
             elif size >= last_size and size > 1e-6 and count > 2:
                 setbacks += 1
                 if setbacks > MOST_SETBACKS:

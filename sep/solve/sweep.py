@@ -106,7 +106,7 @@ class SweepNewton(Newton):
     def march(
         self, states: Array, shocks: Array, *, following: bool = False, most_steps: int = MOST_STEPS
     ) -> Marched:
-        work, periods = self.workspace, shocks.shape[1]
+        work, branch, periods = self.workspace, self.stack.branch, shocks.shape[1]
         size = len(self.stack.system.scale)
         # The driver reads through bare pointers.
         assert states.shape == (self.paths, size)
@@ -115,10 +115,12 @@ class SweepNewton(Newton):
         steps = np.empty(periods, np.int64)
         work.set(states_in=states, shocks_in=shocks, values_out=values, leads_out=leads)
         work.set(steps_out=steps, periods=periods, auditing=not following, most_steps=most_steps)
-        work.set(steady_orientation=self.steady_orientation)
+        work.set(steady_orientation=branch.orientation)
+        work.arrays["shared"][layout.SHARED_KINKS_KEEP_SIGN] = branch.kinks_keep_sign
         outcome = Outcome(self._driver.march(work))
         solved = work.solved
-        return Marched(values[:, :solved], leads[:, :solved], steps[:solved], outcome)
+        marched = Marched(values[:, :solved], leads[:, :solved], steps[:solved], outcome)
+        return marched if following else marched.on(branch, states)
 
     def orientation(self) -> float:
         return float(
@@ -184,6 +186,7 @@ class SweepNewton(Newton):
             tail_rule=kernel.rule_slots,
             fork_rule=rule_slots(self._slots.rule, np.ones((size, states), bool)),
             scale=system.scale,
+            unit=system.unit,
             equation_weight=1 / kernel.equation_scale,
             steady_state=system.model.steady_state,
             terminal=np.zeros(size),

@@ -9,6 +9,7 @@ import sep
 from bench.multicountry import model_text
 from sep import cache
 from sep.kernel import build
+from sep.kernel.driver import load
 from sep.kernel.system import System
 from sep.simulate.draws import draw
 from sep.simulate.engine import Engine
@@ -75,6 +76,15 @@ def test_a_kernel_is_compiled_once_and_again_if_its_file_is_damaged(tmp_path, mo
     for entry in tmp_path.iterdir():
         entry.write_bytes(entry.read_bytes()[:-9])
     assert [count_after(0.5), count_after(0.5)] == [3, 3]
+
+
+def test_a_driver_from_sources_that_have_changed_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(load, "_source", lambda: "upgraded")
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: subprocess.CompletedProcess([], 0, b""))
+    with pytest.raises(sep.SepError, match="start it again"):
+        load.load_driver.__wrapped__(load.Cpu("generic", ""))
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):

@@ -59,14 +59,16 @@ def test_the_horizon_ends_at_the_steady_state(solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_an_equation_with_leads_only_ends_on_the_first_order_rule(solver):
-    # Growth with full depreciation and log utility saves alpha*beta of output, in logs a linear rule.
+    # Growth with full depreciation and log utility saves alpha*beta of output: linear in logs.
     model = model_of("""
         var c k a m r; varexo e;
         model;
           exp(c) + exp(k) = exp(a + 0.3*k(-1));  a = 0.9*a(-1) + e;
           m = c(-1) - c;  r = a - 0.7*k(-1);  1 = 0.95*0.3*exp(m(+1) + r(+1));
         end;
-        steady_state_model; a = 0; m = 0; k = log(0.285)/0.7; c = log(0.715) + 0.3*k; r = -0.7*k; end;
+        steady_state_model;
+          a = 0; m = 0; k = log(0.285)/0.7; c = log(0.715) + 0.3*k; r = -0.7*k;
+        end;
         shocks; var e; stderr 0.1; end;""")
     block = run(model, [0.2, -0.3], order=2, horizon=5, solver=solver)
     _, k, a = block.values[:, :3].T

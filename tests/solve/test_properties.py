@@ -17,7 +17,7 @@ class Case:
     method: dict
 
     def numbers(self):
-        """x = R x(-1) + e and p = D p(+1) + G x; both are contractions, so the solution is unique."""
+        """x = R x(-1) + e and p = D p(+1) + G x, both contractions: one solution."""
         random = np.random.default_rng(self.seed)
         return (random.uniform(-size, size, (2, 2)).round(3) for size in (0.4, 0.4, 1.0))
 
@@ -40,7 +40,9 @@ class Case:
             tag = "[mcp='p2 > -0.05']"
         return model_of(f"""
             var x1 x2 p1 p2; varexo e1 e2;
-            model; x1 = {states[0]}; x2 = {states[1]}; p1 = {prices[0]}; {tag} p2 = {prices[1]}; end;
+            model;
+              x1 = {states[0]}; x2 = {states[1]}; p1 = {prices[0]}; {tag} p2 = {prices[1]};
+            end;
             shocks; var e1 = 0.01; var e2 = 0.02; corr e1, e2 = 0.3; end;""")
 
     def shocks(self):

@@ -129,7 +129,8 @@ def store_rule(
     flags = layout.SWITCHED * (regime != values[node + w.regime * width])
     values[node + w.reach * width] = distance if fits else -1.0
     values[node + w.regime * width] = regime
-    values[node + w.orientation * width] = 0.0 if regime else w.block_sign * below
+    kept = w.shared[layout.SHARED_KINKS_KEEP_SIGN] if regime else 1.0
+    values[node + w.orientation * width] = kept * w.block_sign * below
     return flags + layout.DEPARTED * (regime != 0) + layout.NEAR_KINK * (distance < layout.NEAR)
 
 

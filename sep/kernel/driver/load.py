@@ -17,6 +17,14 @@ from sep.kernel.workspace import Workspace
 _PACKAGE = Path(__file__).parent
 
 
+def _source() -> str:
+    shared = [_PACKAGE.parent / name for name in ("layout.py", "workspace.py", "machine.py")]
+    return cache.source_digest(*_PACKAGE.glob("*.py"), *shared)
+
+
+_IMPORTED_SOURCE = _source()
+
+
 @dataclass(frozen=True)
 class Driver:
     code: LoadedCode
@@ -33,9 +41,7 @@ def load_driver(cpu: Cpu) -> Driver:
 
 
 def _cached(stage: object, make: Callable[[], bytes]) -> bytes:
-    shared = [_PACKAGE.parent / name for name in ("layout.py", "workspace.py", "machine.py")]
-    source = cache.source_digest(*_PACKAGE.glob("*.py"), *shared)
-    return cache.remember(cache.key("driver", source, stage, toolchain()), make)
+    return cache.remember(cache.key("driver", _IMPORTED_SOURCE, stage, toolchain()), make)
 
 
 def _ir() -> bytes:
@@ -48,6 +54,8 @@ def _ir() -> bytes:
     environment["PYTHONPATH"] = os.pathsep.join([str(_PACKAGE.parents[2]), *filter(None, sys.path)])
     command = [sys.executable, "-P", "-m", "sep.kernel.driver"]
     done = subprocess.run(command, env=environment, capture_output=True, stdin=subprocess.DEVNULL)
+    if _source() != _IMPORTED_SOURCE:  # another version's driver would misread our workspace
+        raise SepError("sep was changed or upgraded while this process ran; start it again")
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
         raise SepError(

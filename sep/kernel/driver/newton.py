@@ -5,7 +5,7 @@ import math
 from sep.kernel import layout
 from sep.kernel.driver.dense import NOT_FINITE
 from sep.kernel.driver.native import Work, at, compiled
-from sep.kernel.driver.sweep import ascend_tree, descend_tree, halve_step, mirror_parents
+from sep.kernel.driver.sweep import ascend_tree, descend_tree, halve_step, mirror_parents, row_start
 from sep.kernel.workspace import HELD_STEP, MOST_HALVINGS, MOST_HELD_STEPS, MOST_SETBACKS, Outcome
 
 CONVERGED, DIVERGED, CYCLED = int(Outcome.CONVERGED), int(Outcome.DIVERGED), int(Outcome.CYCLED)
@@ -27,9 +27,22 @@ def root_step(w: Work) -> float:
         root = at(w.values, w.roots[path])
         for i in range(w.variables):
             value = root[i * w.width]
-            move = abs(value - root[(w.anchor + i) * w.width]) / (min(w.scale[i], 1.0) + abs(value))
+            move = abs(value - root[(w.anchor + i) * w.width]) / (w.unit[i] + abs(value))
             largest = max(largest, move) if math.isfinite(move) else math.inf
     return largest
+
+
+@compiled("f")
+def spell_total(w: Work) -> float:
+    """The sum of all nodes' regimes, which grows and shrinks with the spells at the bounds."""
+    total, regimes = 0.0, at(w.values, w.regime * w.width)
+    for fork in range(w.fork_count):
+        total += regimes[w.forks[fork]]
+    for group in range(w.group_count):
+        for row in range(w.departed_rows[group]):
+            for lane in range(w.width):
+                total += regimes[row_start(w, group, row) + lane]
+    return total
 
 
 @compiled("i", "i")
@@ -39,7 +52,9 @@ def iterate(w: Work, hold_bounds: int) -> int:
     `hold_bounds` first nears the solution without the bounds, as a cold start does.
     """
     last_step, setbacks, halvings, switches = math.inf, 0, 0, 0
-    for count in range(1, w.most_steps + 1):
+    count, most_steps, spells, growth = 0, w.most_steps, math.nan, 0.0
+    while count < most_steps:
+        count += 1
         w.shared[layout.SHARED_BOUNDS_FREE] = -1.0 if hold_bounds else 1.0
         for group in range(w.group_count if w.fork_count == 0 else 0):
             w.stale_rows[group] = max(w.stale_rows[group], 1)
@@ -59,17 +74,19 @@ def iterate(w: Work, hold_bounds: int) -> int:
             continue
         if not stale:
             # What is left after a step is at most the step times its rate of decline.
-            rate = step / last_step if last_step < math.inf else 1.0
+            rate = step / last_step if 0 < last_step < math.inf else 1.0
             if step * min(rate, 1.0) <= w.tolerance / 10 or (rate > 0.9 and last_step < 1e-7):
                 return count
         if flags & layout.SWITCHED:
-            switches, step = switches + 1, math.inf
+            switches, step, total = switches + 1, math.inf, spell_total(w)
+            most_steps += (total - spells) * growth > 1e-6
+            spells, growth = total, total - spells
         elif step >= last_step and step > 1e-6 and count > 2:
             setbacks += 1
             if setbacks > MOST_SETBACKS:
                 return -DIVERGED
         last_step = step
-    return -CYCLED if 2 * switches > w.most_steps else -DIVERGED
+    return -CYCLED if 2 * switches > most_steps else -DIVERGED
 
 
 @compiled("f")
@@ -88,7 +105,7 @@ def solve_in_full(w: Work) -> float:
         for i in range(size):
             value = w.values[w.roots[path] + i * w.width]
             move = abs(value - w.before_audit[path * size + i])
-            error = max(error, move / (min(w.scale[i], 1.0) + abs(value)))
+            error = max(error, move / (w.unit[i] + abs(value)))
     return error
 
 

@@ -1,0 +1,70 @@
+"""What tells the solution that is connected to the steady state from the others."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sep.model.bounds import at_steady_state
+from sep.model.expression import Evaluator, Expr, symbols, walk
+from sep.model.model import Array, Model
+from sep.model.system.timing import has_lead, shifted
+
+
+class Branch:
+    """Signs that change only at a fold, a pole or a jump. A solution with others is suspect.
+
+    They are the sign of the tree's Jacobian, and those of what the equations divide by.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.orientation = 0.0
+        """The sign of the Jacobian; 0 if unknown."""
+        self.kinks_keep_sign = True
+        """Whether it is the same on both sides of a kink, as it is if nothing jumps."""
+        self._position = {name: index for index, name in enumerate(model.unknowns)}
+        nodes = walk(model.residuals)
+        self._has_jumps = not all(_is_continuous(*x.args) for x in nodes if x.op == "switch")
+        divisors = [
+            divisor
+            for divisor in _divisors(nodes)
+            if all(x.name in self._position for x in symbols([divisor]))
+        ]
+        ahead = [shifted(divisor, 1, ()) for divisor in divisors if not has_lead(divisor)]
+        divisors = list(dict.fromkeys(divisors + ahead))
+        self._divisors, self._signs = Evaluator(divisors), np.sign(at_steady_state(model, divisors))
+
+    def past_poles(self, states: Array, values: Array, leads: Array) -> NDArray[np.bool_]:
+        """Whether each divisor has changed its sign: (divisors, paths, periods)."""
+        at_shift = np.concatenate([states[:, None], values], axis=1)[:, :-1], values, leads
+        found = self._divisors(lambda x: at_shift[x.shift + 1][..., self._position[x.name]])
+        divisors = np.reshape(found, (len(found), *values.shape[:2]))
+        return divisors * self._signs[:, None, None] < 0
+
+    def admit(self, past_poles: NDArray[np.bool_]) -> None:
+        """Continuation has found that a sign does change on the way: stop relying on it."""
+        self._signs[past_poles.any(axis=(1, 2))] = 0
+        # The equation of a regime, unlike a branch of max, may be written with either sign.
+        self.kinks_keep_sign = not self._has_jumps
+
+
+def _divisors(nodes: list[Expr]) -> list[Expr]:
+    """The factors of each denominator that can be negative. `nodes` come after their arguments."""
+    divides = {x.args[1] for x in nodes if x.op == "div"}
+    divides |= {x.args[0] for x in nodes if _is_whole_power(x) and x.args[1].value < 0}
+    found = []
+    for node in reversed(nodes):
+        if node not in divides:
+            continue
+        if node.op in ("mul", "div", "neg") or _is_whole_power(node):
+            divides.update(node.args)
+        elif node.op not in ("constant", "exp", "sqrt", "pow"):
+            found.append(node)
+    return found
+
+
+def _is_whole_power(node: Expr) -> bool:
+    return node.op == "pow" and node.args[1].value.is_integer()
+
+
+def _is_continuous(gap: Expr, first: Expr, second: Expr) -> bool:
+    """Whether the switch is a max, a min or an abs."""
+    return gap in (first - second, second - first) or (gap is first and second is -first)
