@@ -14,6 +14,10 @@
 # EDIT: the run. Leave out --overwrite, or each restart would begin again.
 command=(sep simulate term_premium_zlb --periods 10000000 --out run.zarr)
 
+# MPICH names shared memory after the step, and cannot start on what a killed step of that number
+# left behind. These empty steps give each restart a number of its own.
+for ((i = 0; i < ${SLURM_RESTART_COUNT:-0}; i++)); do srun --nodes=1 --ntasks=1 true; done
+
 # Some sites need --mpi=pmix; `srun --mpi=list` shows what yours has.
 srun --mpi=pmi2 --kill-on-bad-exit=1 "${command[@]}" --backend mpi &
 

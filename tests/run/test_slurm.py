@@ -1,5 +1,6 @@
 """The scripts in slurm/, edited as a user would, on the SLURM that .ci/local-slurm starts."""
 
+import contextlib
 import os
 import re
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import sep
@@ -83,6 +85,25 @@ def test_an_mpi_job_saves_on_the_warning_and_is_requeued(slurm, floor, floor_fil
     assert (facts["JobState"], facts["Restarts"]) == ({"COMPLETED"}, {"1"}), slurm.log()
     assert slurm.log().count("Stopped by SIGUSR1") == slurm.log().count("Moments") == 1
     assert_stored(slurm.folder / "run.zarr", floor, 50_000)
+
+
+def test_an_mpi_job_that_is_pre_empted_and_killed_starts_again(slurm, floor_file):
+    run = f"command=(sep simulate {floor_file} --order 8 --periods 5000000 --out run.zarr)"
+    job = slurm.submit("mpi.sbatch", {"command=": run}, "--ntasks=2")
+    slurm.wait_for_periods(job)
+    step = slurm("scontrol", "listpids", f"{job}.0").splitlines()[1:]
+    processes = [psutil.Process(int(line.split()[0])) for line in step]
+    ranks = [process for process in processes if "simulate" in process.cmdline()]
+    assert len(ranks) == 2
+    slurm("scontrol", "requeue", job)
+    for rank in ranks:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            rank.kill()
+    wait_until(lambda: slurm("squeue", "--noheader", f"--jobs={job}", "--format=%T") == "PENDING")
+    receipts = slurm.folder / "run.zarr/sep-record/cells/0"
+    saved = receipts.stat().st_mtime_ns
+    wait_until(lambda: receipts.stat().st_mtime_ns > saved or slurm.is_over(job))
+    assert not slurm.is_over(job), slurm.log()
 
 
 def test_a_cancelled_job_saves_and_stays_cancelled(slurm, floor_file):
