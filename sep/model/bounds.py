@@ -204,7 +204,8 @@ def _is_max_or_min(node: Expr) -> bool:
 
 def _binds(kink: _Kink, values: Mapping[Expr, float]) -> Expr:
     gap, first, _ = kink.node.args
-    has_limit = kink.limit and _is_max_or_min(kink.node)
+    # Where it limits no variable, as in a penalty, the constant branch may be the usual one.
+    has_limit = kink.variable and kink.limit and _is_max_or_min(kink.node)
     on_first = first.is_constant if has_limit else values[gap] < 0
     return switch(gap, on_first, not on_first)
 

@@ -93,7 +93,7 @@ def _steady_state(file: ModFile, system: System, source: Source) -> SteadyState:
     levels = {**_levels(file), **source.guess, **source.exogenous}
     try:
         return steady_state(file, system, file.parameters, levels)
-    except NotFound:
+    except NotFound as error:
         with contextlib.suppress(SepError):
             if file.homotopy and (found := _from_own_values(_unmoved(file), file, system, levels)):
                 return found
@@ -102,6 +102,9 @@ def _steady_state(file: ModFile, system: System, source: Source) -> SteadyState:
                 own = _read(replace(source, overrides={}), file.files, file.steady_script)
                 if found := _from_own_values(own, file, system, levels):
                     return found
+        if file.foresight:
+            advice = "Unlike Dynare, sep needs one for perfect foresight too: detrend what grows"
+            raise NotFound(f"{cause(error)}. {advice}", error.location) from None
         raise
 
 
@@ -141,6 +144,8 @@ def _off_the_bounds(
     A lower bound on the interest rate gives a second steady state, which is seldom the one meant.
     """
     levels = {**_levels(file), **source.guess, **source.exogenous}
+    if not model.steady_state[: len(model.variables)].any():  # zero, as guessed by default
+        return None
     residuals = released(model)
     static = {x: symbol(x.name) if x.name in model.unknowns else ZERO for x in symbols(residuals)}
     residuals = substitute(residuals, static)

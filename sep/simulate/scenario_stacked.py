@@ -6,7 +6,7 @@ are stacked and solved by Newton's method.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from sep.simulate.scenario_inputs import padded
 from sep.simulate.scenario_solve import along
 from sep.solve.rules import first_order
 
-_MOST_STEPS = 100
+_MOST_STEPS = 50
 _MOST_HALVINGS = 30
 _SHORTEST_STRIDE = 0.01
 _MOST_ROUNDING = 1e-6
@@ -61,7 +61,10 @@ def solve_stacked(course: Course, problem: ModelError) -> Block:
     stack = _Stack(model, course.method.tolerance)
     values = stack.solve(ends)
     if values is None:
-        message = f"Nor was a single path found to the file's end in period {horizon + 1:,}."
+        message = (
+            f"Nor was a path found to the file's end in period {horizon + 1:,} that is unique and "
+            "safe from rounding errors; fewer periods may have one."
+        )
         raise ModelError(f"{cause(problem).rstrip('.')}. {message}", problem.location)
     idle = _idle(stack.linearised(ends, values)[1]).reshape(values.shape)
     if idle.all(axis=0).any():
@@ -97,12 +100,26 @@ class _Stack:
         self._slopes = Evaluator([slope for row in rows for slope in row.values()])
 
     def solve(self, ends: _Ends) -> Array | None:
-        """From a flat path at either end, and else in strides from the steady state."""
-        flat, rest = (len(ends.shocks), 1), self._model.steady_state
-        for level in (ends.terminal, ends.state):
-            if (found := self._newton(ends, np.tile(level, flat))) is not None:
-                return found
-        values, share, stride = np.tile(rest, flat), 0.0, 0.25
+        found = self._newton(ends, np.tile(ends.terminal, (len(ends.shocks), 1)))
+        found = self._by_size(ends) if found is None else found
+        return self._by_length(ends) if found is None else found
+
+    def _by_length(self, ends: _Ends) -> Array | None:
+        """Ever more periods, which follows growth that no flat guess comes near."""
+        values, stride = ends.state[None], 1
+        while stride and (missing := len(ends.shocks) + 1 - len(values)):
+            guess = np.vstack([values[1:], np.tile(values[-1], (min(stride, missing), 1))])
+            found = self._newton(replace(ends, shocks=ends.shocks[: len(guess)]), guess)
+            if found is None:
+                stride = min(stride, missing) // 2
+            else:
+                values, stride = np.vstack([ends.state, found]), 2 * stride
+        return values[1:] if stride else None
+
+    def _by_size(self, ends: _Ends) -> Array | None:
+        """In strides from the steady state."""
+        rest = self._model.steady_state
+        values, share, stride = np.tile(rest, (len(ends.shocks), 1)), 0.0, 0.25
         while share < 1 and stride > _SHORTEST_STRIDE:
             found = self._newton(ends.scaled(min(share + stride, 1.0), rest), values)
             if found is None:

@@ -51,6 +51,9 @@ initval; k = 1; end; steady; endval; d = 0.1; k = k; end; histval; g(0) = 1; end
 shocks; var e; stderr h; var u = @{twice(2)}; corr e, u = 0.1;
   var d; periods 1:2 4; values (V(1,1)) -1; end;
 estimated_params; rho, 0.5, 0, 1; stderr e, normal_pdf, 1, 2; end;
+for t = 1:2, Q(t) = t*h; end
+Sigma_e = [1 (h); 4]; set_shock_stderr_value('e', 2)
+homotopy_setup; low, -2, -3; u, 0; end; steady(homotopy_mode=1);
 extended_path(periods=5, order=1); stoch_simul(order=1) g;
 """
 FILES = {"part": "@#if !defined(X)\nrho = @{1/length(names)};\n@#endif\n", "saved": "rho 0.1\n"}
@@ -60,7 +63,8 @@ end; [] () { } @{ @#else @#endfor @#ifdef @#error (real) (array) in for when sum
 repmat diag
 EXPECTATION(-1)(g) verbatim; steady_state_model; mshocks; model_remove('G'); change_type(var)
 var_remove load_params_and_steady_state('saved'); [static] [dynamic] periods learnt_in=2 overwrite
-surprise log( sqrt(- / : = == , ; # try catch function .' .* \ $ log_trend_var vcov"""
+surprise log( sqrt(- / : = == , ; # try catch function .' .* \ $ log_trend_var vcov
+perfect_foresight_setup; perfect_foresight_solver; options_.periods= oo_.endo_simul"""
 _MACRO_ATOMS = ["0", "1", "-2.5", "1e308", "nan", "true", '"a"', '""', "[]", "v", "(1, 2)", "1:3"]
 _MACRO_SIGNS = "+ - * / ^ == < in & | && || :"
 _MACRO_FORMS = [

@@ -194,3 +194,16 @@ def test_three_ways_to_write_a_floor_on_a_rule_with_a_lead_give_one_path():
     assert first[1] == approx(-1) and first[-1] > -0.9
     for other in others:
         assert other == approx(first, abs=1e-8)
+
+
+def test_a_penalty_binds_away_from_the_steady_state():
+    model = read("var p a; varexo e; model; p = 0.9*p(+1) + 9*max(0, a - 1e-7); a = e; end;")
+    binds = [bound.binds for bound in model.bounds]
+    assert (evaluate(model, binds), evaluate(model, binds, a=1), model.cautions) == ([0], [1], ())
+
+
+@pytest.mark.parametrize("shock", ["e + ", ""])
+@pytest.mark.parametrize("guess", ["", "initval; x = 0; end;"])
+def test_a_guess_that_is_a_steady_state_is_kept(shock, guess):
+    text = f"var x; varexo e; model; x = {shock}2*max(0, min(x - 1, 1.5)); end;"
+    assert read(text + guess).steady_state.tolist() == [0]

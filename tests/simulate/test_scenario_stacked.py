@@ -64,3 +64,21 @@ def test_without_the_files_last_period_a_peg_is_indeterminate(tmp_path):
         sep.path(model_of(tmp_path, PEG))
     with pytest.raises(sep.ModelError, match="`sep path` may still solve"):
         sep.check(model_of(tmp_path, PEG + SOLVE))
+
+
+def test_an_epidemic_from_a_few_cases(tmp_path):
+    text = """var s i r; varexo b;
+    model;
+      [mcp='s > 0'] s = s(-1) - b*i(-1)*s(-1);
+      i = i(-1) + b*i(-1)*s(-1) - 0.55*i(-1);
+      [mcp='r < 1'] r = r(-1) + 0.55*i(-1);
+    end;
+    initval; b = 1.5; s = 1; end; steady; histval; i(0) = 1e-7; s(0) = 1 - 1e-7; end;
+    perfect_foresight_setup(periods=52); perfect_foresight_solver;
+    """
+    s, i, expected = 1 - 1e-7, 1e-7, []
+    for _ in range(52):
+        s, i = s - 1.5 * i * s, i + 1.5 * i * s - 0.55 * i
+        expected.append(i)
+    with pytest.warns(sep.SepWarning, match="rests on the file's terminal values"):
+        assert_allclose(sep.path(model_of(tmp_path, text)).i, expected, rtol=1e-7)

@@ -229,6 +229,7 @@ def covariance_matrix(file: ModFile) -> Array:
     return matrix
 
 
+@np.errstate(all="ignore")
 def _indefinite(matrix: Array) -> list[int]:
     """The shocks in a combination whose variance would be negative or infinite."""
     deviations = np.sqrt(np.maximum(np.diag(matrix), 0))
