@@ -13,7 +13,7 @@ import sep
 from sep.run import output
 from sep.simulate import result as layout
 from sep.simulate.draws import draw
-from tests.run.models import FRAGILE, QUICK, assert_true, floor_path, saved, true_paths
+from tests.run.models import FLOOR, FRAGILE, QUICK, assert_true, floor_path, saved, true_paths
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 
@@ -214,6 +214,12 @@ def test_a_large_result_waits_in_a_folder_that_goes_with_it(floor, monkeypatch, 
     gc.collect()
     assert not any(tmp_path.iterdir())
     assert_true(pickle.loads(sent), floor)  # noqa: S301
+
+
+def test_a_model_that_nothing_moves_is_pointed_out(tmp_path):
+    model = saved(tmp_path, FLOOR.replace("stderr 1", "stderr 0"))
+    with pytest.warns(sep.SepWarning, match="no shock of floor has a variance"):
+        sep.simulate(model, periods=2, **QUICK)
 
 
 def test_a_short_horizon_is_pointed_out():
