@@ -45,10 +45,7 @@ def plan_elimination(system: System, steady_rule: Array, most_operations: int) -
     size, pattern = len(system.scale), system.pattern
     blocks = np.zeros((3, size, size), bool)
     blocks[pattern.shift + 1, pattern.equation, pattern.variable] = True
-    _, present, lead = system.steady_jacobian
-    numbers = present.copy()
-    numbers[:, system.model.states] += lead @ steady_rule
-    numbers *= system.scale / system.equation_scale[:, None]
+    numbers = system.impact(steady_rule) * system.scale / system.equation_scale[:, None]
     filled, rule_pattern = _closed_patterns(system, blocks, np.abs(numbers) > 1e-13)
     right = np.column_stack([blocks[0][:, system.states], np.ones(size, bool)])
     filled = np.column_stack([filled, right])

@@ -6,7 +6,18 @@ power it is read as max(0, variable), which is the same at every solution.
 
 from collections.abc import Sequence
 
-from sep.model.expression import ONE, ZERO, Expr, apply, rewrite, substitute, switch, symbol, walk
+from sep.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    both_sides,
+    rewrite,
+    substitute,
+    switch,
+    symbol,
+    walk,
+)
 from sep.model.gradient import is_root
 from sep.model.model import Model
 
@@ -27,7 +38,7 @@ def floored(model: Model) -> list[Expr]:
 
 
 def _binds_at_zero(binds: Expr, gap: Expr, residual: Expr, name: str) -> bool:
-    branches = [substitute([binds, residual], {gap: side}) for side in (ONE, -ONE)]
+    branches = both_sides([binds, residual], gap)
     return [ONE, symbol(name)] in branches or [ONE, -symbol(name)] in branches
 
 

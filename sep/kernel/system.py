@@ -111,11 +111,9 @@ class System:
             return np.zeros(len(model.unknowns))
         ghx, ghu = np.hsplit(self._steady_rule, [len(model.states)])
         sizes = np.abs(model.steady_state) + np.abs(ghu) @ np.sqrt(np.diag(model.covariance))
-        impact = self.steady_jacobian[1].copy()
-        impact[:, model.states] += self.steady_jacobian[2] @ ghx
         terms = np.abs(self.steady_jacobian).sum(axis=0) @ sizes
         try:
-            reach = np.abs(np.linalg.inv(impact)) @ terms
+            reach = np.abs(np.linalg.inv(self.impact(ghx))) @ terms
         except np.linalg.LinAlgError:  # a tie, of which the rule took the other side
             reach = sizes
         return FINEST_SHARE * np.where(np.isfinite(reach), reach, sizes)
@@ -180,6 +178,12 @@ class System:
         """How far each residual moves when every variable moves by its own scale."""
         moves = np.abs(self.steady_jacobian).sum(axis=0) @ self.scale
         return np.where(np.isfinite(moves) & (moves > 0), moves, 1.0)
+
+    def impact(self, steady_rule: Array) -> Array:
+        """B + C ghx: the derivatives by the present, when the future follows that rule."""
+        impact = self.steady_jacobian[1].copy()
+        impact[:, self.model.states] += self.steady_jacobian[2] @ steady_rule
+        return np.asarray(impact)
 
     def at_steady_state(self, expressions: Sequence[Expr]) -> Array:
         def value_of(node: Expr) -> float:

@@ -246,6 +246,17 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
     return rewrite(roots, lambda node, _: replacements.get(node))
 
 
+def both_sides(roots: Sequence[Expr], gap: Expr) -> list[list[Expr]]:
+    """The roots with each switch on this gap at its first branch, and at its second."""
+
+    def side(branch: int) -> list[Expr]:
+        return rewrite(
+            roots, lambda x, args: args[branch] if x.op == "switch" and x.args[0] is gap else None
+        )
+
+    return [side(1), side(2)]
+
+
 class Evaluator:
     """Evaluates expressions with NumPy, on numbers or on arrays that broadcast."""
 

@@ -35,14 +35,18 @@ class Engine:
         *,
         fit: dict[str, Any] | None = None,
         tails: Tails | None = None,
+        fixed_end: bool = False,
     ) -> None:
-        """A `fit` is the one that an earlier engine of this model and method made."""
+        """A `fit` is the one that an earlier engine of this model and method made.
+
+        `fixed_end` imposes the terminal values even where the model does not tend to them.
+        """
         self.model, self.fit = model, None
         self.method = method.resolved(len(model.live_shocks))
         if tails is None and needs_fit(model, self.method):
             self.fit = fit or obtain_fit(model, self.method)
             tails = from_record(model, self.fit)
-        self.solver = PeriodSolver(model, self.method, tails)
+        self.solver = PeriodSolver(model, self.method, tails, fixed_end=fixed_end)
         self._binds = Evaluator([bound.binds for bound in model.bounds])
         work = self.solver.stack.tree.size * len(model.unknowns) * (1 + len(model.states))
         self._periods_a_call = int(np.clip(WORK_A_CALL / work, 1, 2048))

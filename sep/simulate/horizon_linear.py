@@ -9,7 +9,7 @@ import numpy as np
 
 from sep.kernel.system import System
 from sep.model.model import Array, Model
-from sep.solve.newton import terminal_rule
+from sep.solve.ending import terminal_rule
 from sep.solve.rules import first_order
 
 
@@ -30,7 +30,7 @@ class Truncation:
         """The standard deviation of each unknown's error: (horizons, unknowns)."""
         model, power = self._model, np.linalg.matrix_power
         system = System(model, None)
-        if terminal_rule(system, self._ghx).any():  # the tree ends on the first-order rule itself
+        if terminal_rule(system).any():  # the tree ends on the first-order rule itself
             return np.zeros((len(horizons), len(model.unknowns)))
         present, lead = (
             system.steady_jacobian[1].copy(),

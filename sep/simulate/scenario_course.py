@@ -77,7 +77,8 @@ class Course:
     def engine(self, fit: dict[str, Any] | None = None) -> Engine:
         if self.holds:
             return HoldingEngine(self.model, self.method, self.holds, fit)
-        return Engine(self.model, self.method, fit=fit)
+        files_end = self.at_once and self.original.scenario.foresight and not self.horizon_is_ours
+        return Engine(self.model, self.method, fit=fit, fixed_end=files_end)
 
     def known_shocks(self) -> Array:
         """All but the surprises, as they turn out: (periods, shocks)."""

@@ -67,24 +67,25 @@ class Trail:
     steps: int = 0
     turned: bool = False
     """Whether a sign of the `Branch` changed on the way, at a pole or a jump."""
-    last_rate: Array | None = field(default=None, repr=False)
-    """Each variable's largest move in the last good stride, for each unit of share."""
+    slope: Array | None = field(default=None, repr=False)
+    """The tree's move in the last good stride, for each unit of share."""
 
     @property
     def arrived(self) -> bool:
         return self.share == 1
 
     def extend(self, solved: Solved, share: float, steps: int) -> None:
-        self.last_rate = np.abs(solved.tree - self.last.tree).max(axis=0) / (share - self.share)
+        with np.errstate(over="ignore"):
+            self.slope = (solved.tree - self.last.tree) / (share - self.share)
         self.last, self.share, self.steps = solved, share, self.steps + steps
 
     def steepness(self) -> Array:
         """For each variable, its last rate over its average. At a fold the slope is infinite."""
         whole_move = np.abs(self.last.tree - self.start.tree).max(axis=0)
-        if self.last_rate is None:
+        if self.slope is None:
             return np.zeros_like(whole_move)
         rounding = 1e-7 * (1 + np.abs(self.start.tree[0]))
-        return self.last_rate * self.share / (whole_move + rounding)
+        return np.abs(self.slope).max(axis=0) * self.share / (whole_move + rounding)
 
     @property
     def met_fold(self) -> bool:

@@ -1,13 +1,14 @@
 """Saying why a period has no solution."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from sep.errors import Failure
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array
-from sep.solve.continuation import FOLD_STEEPNESS, Trail, attempt
+from sep.solve.continuation import FOLD_STEEPNESS, SHORTEST_STRIDE, Problem, Trail, attempt
 from sep.solve.newton import Newton
 from sep.solve.stacked import Point, StackedEquations
 
@@ -22,7 +23,10 @@ _STALLS = {
 def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
     """`trail` is the continuation that stalled."""
     model = newton.stack.system.model
-    residual, index, depth = _largest_residual(newton, trail)
+    undefined = _undefined_ahead(newton, trail)
+    residual, index, depth = undefined or _largest_residual(newton, trail)
+    if undefined:
+        trail = replace(trail, outcome=Outcome.NOT_FINITE, slope=None)
     equation = model.equations[index]
     ahead = "" if depth == 1 else f", {depth - 1} period{'s' * (depth > 2)} ahead"
     if np.isfinite(residual):
@@ -69,6 +73,25 @@ def _stall(newton: Newton, trail: Trail, way: str) -> str:
     )
 
 
+def _undefined_ahead(newton: Newton, trail: Trail) -> tuple[float, int, int] | None:
+    """As `_largest_residual`, if going straight on by a hair leaves an equation's domain."""
+    hair = 2 * SHORTEST_STRIDE * max(trail.share, 0.01)
+    with np.errstate(all="ignore"):
+        values = trail.last.tree + (0.0 if trail.slope is None else hair * trail.slope)
+    problem = trail.start.problem.towards(trail.target, trail.share + hair)
+    residuals = _residuals(newton, problem, values)
+    nodes, indices = np.nonzero(~np.isfinite(residuals))
+    if not len(nodes):
+        return None
+    depths = newton.stack.tree.depths[nodes]
+    first = depths.argmin()
+    return (
+        abs(float(residuals[nodes[first], indices[first]])),
+        int(indices[first]),
+        int(depths[first]),
+    )
+
+
 def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
     """The residual, its equation and its depth, where Newton comes closest just past the stall.
 
@@ -76,12 +99,10 @@ def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
     """
     stack = newton.stack
     target = trail.start.problem.towards(trail.target, min(trail.share + 0.05, 1.0))
-    equations = StackedEquations(stack)
-    shocks = stack.node_shocks(target.risk, target.announced)
-    shocks[0] = target.root_shock
 
     def scaled(residuals: Array) -> Array:
-        return np.nan_to_num(np.abs(residuals) / stack.system.equation_scale, nan=np.inf)
+        with np.errstate(over="ignore"):
+            return np.nan_to_num(np.abs(residuals) / stack.system.equation_scale, nan=np.inf)
 
     candidates = []
     # From the fold itself, where the Jacobian is singular, the first step may be wild.
@@ -89,13 +110,15 @@ def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
         newton.start_from(start.tree)
         attempt(newton, target, steps)
         values = newton.tree_values()
-        point = Point(
-            target.state,
-            values if np.isfinite(values).all() else trail.last.tree,
-            shocks,
-            target.risk**2,
-        )
-        candidates.append(equations.linearise(point).residuals)
+        finite = values if np.isfinite(values).all() else trail.last.tree
+        candidates.append(_residuals(newton, target, finite))
     best = min(candidates, key=lambda residuals: scaled(residuals).max())
     node, index = np.unravel_index(scaled(best).argmax(), best.shape)
     return abs(float(best[node, index])), int(index), int(stack.tree.depths[node])
+
+
+def _residuals(newton: Newton, problem: Problem, values: Array) -> Array:
+    shocks = newton.stack.node_shocks(problem.risk, problem.announced)
+    shocks[0] = problem.root_shock
+    point = Point(problem.state, values, shocks, problem.risk**2)
+    return StackedEquations(newton.stack).linearise(point).residuals

@@ -24,7 +24,7 @@ class Stack:
     correction: RiskCorrection
     tolerance: float
     terminal_rule: Array
-    """How the last period's lead moves with the states, (n, s); see `terminal_rule`."""
+    """How the last period's lead moves with the states, (n, s); see `ending.terminal_rule`."""
     branch: Branch
 
     def beyond(self, last: Array) -> Array:
@@ -42,21 +42,6 @@ class Stack:
             shocks += announced[tree.depths - 1]
         shocks[0] = 0
         return shocks
-
-
-def terminal_rule(system: System, steady_rule: Array) -> Array:
-    """Zero, as the lead of the last period is the steady state, unless that determines nothing.
-
-    An equation with leads only, such as 1 = m(+1)*R(+1), says nothing of the last period once its
-    leads are fixed. Such a model ends on its first-order rule.
-    """
-    rule = np.zeros((len(system.scale), len(system.states)))
-    present = system.steady_jacobian[1] * system.scale
-    for axis in (1, 0):
-        present = present / np.maximum(np.abs(present).max(axis=axis, keepdims=True), 1e-300)
-    if np.linalg.matrix_rank(present) < len(present):
-        rule[:, np.searchsorted(system.states, system.model.states)] = steady_rule
-    return rule
 
 
 @dataclass(frozen=True)

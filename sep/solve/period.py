@@ -15,8 +15,10 @@ from sep.solve import superlu, sweep
 from sep.solve.branch import Branch
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
 from sep.solve.diagnosis import diagnose
+from sep.solve.ending import terminal_rule
+from sep.solve.jumps import warn_of_jumps
 from sep.solve.memory import available_bytes, require_memory
-from sep.solve.newton import Marched, Newton, Stack, terminal_rule
+from sep.solve.newton import Marched, Newton, Stack
 from sep.solve.quadrature import quadrature, quadrature_size
 from sep.solve.risk import risk_correction
 from sep.solve.rules import first_order
@@ -38,7 +40,9 @@ class Rescued:
 
 
 class PeriodSolver:
-    def __init__(self, model: Model, method: Method, tails: Tails | None = None) -> None:
+    def __init__(
+        self, model: Model, method: Method, tails: Tails | None = None, *, fixed_end: bool = False
+    ) -> None:
         """`method` is resolved."""
         self.method = method
         rule = first_order(model)
@@ -56,8 +60,9 @@ class PeriodSolver:
         if uses_kernel:
             self.kernel = build_kernel(system, steady_rule, size.tails)
             require_memory(method, size, sweep.bytes_a_node(system, self.kernel))
+        warn_of_jumps(system, steady_rule)
         tree = Tree.of(method, len(nodes.weights))
-        ending = terminal_rule(system, steady_rule)
+        ending = terminal_rule(system, fixed_end=fixed_end)
         branch = Branch(model)
         self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
         self.newton: Newton = (

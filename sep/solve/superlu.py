@@ -61,7 +61,8 @@ class SuperLUNewton(Newton):
         outcome = Outcome.CONVERGED
         for period, shock in enumerate(shocks[0]):
             self._shocks[0] = shock
-            outcome, count = self._iterate(state, not following, most_steps)
+            with np.errstate(all="ignore"):
+                outcome, count = self._iterate(state, not following, most_steps)
             checked = outcome == Outcome.CONVERGED and not following
             if checked and self.orientation() * self.stack.branch.orientation < 0:
                 outcome = Outcome.OTHER_BRANCH
@@ -107,7 +108,9 @@ class SuperLUNewton(Newton):
                 held = size > HELD_STEP and count < MOST_HELD_STEPS
                 continue
             held = False
-            if settled and misfit <= LARGEST_RESIDUAL:
+            # A level that has drifted far beyond its scale leaves its rounding in the residuals.
+            rounding = 1e-13 * np.abs(self._values / self.stack.system.scale).max()
+            if settled and misfit <= LARGEST_RESIDUAL + rounding:
                 return Outcome.CONVERGED, count
             if branches is not None and (branches != linear.branches).any():
                 switches, size = switches + 1, math.inf

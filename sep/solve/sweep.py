@@ -28,7 +28,7 @@ def _slots(system: System) -> Slots:
 def bytes_a_node(system: System, kernel: Kernel | None = None) -> int:
     """Without a kernel, the least that any could need."""
     rule = 0 if kernel is None else int((kernel.rule_slots >= 0).sum())
-    copies = 4 * len(system.scale)  # of the tree's values, in a continuation
+    copies = 5 * len(system.scale)  # of the tree's values, in a continuation
     return 8 * (_slots(system).rule + rule + copies)
 
 

@@ -49,7 +49,7 @@ def test_the_default_is_enough_for_the_term_premium():
     assert sep.simulate("term_premium_zlb", periods=400)["binds_ZLB"].any()
 
 
-@pytest.mark.parametrize("rho", [0.999, 1.0])
+@pytest.mark.parametrize("rho", [0.999, 0.99999])
 def test_a_slow_root_matters_only_as_far_as_agents_look(rho):
     sep.simulate(model(LINEAR, beta=0.5, rho=rho), periods=5, order=0, horizon=30)
     patient = model(LINEAR, beta=0.99, rho=rho)

@@ -140,3 +140,19 @@ def test_superlu_takes_over_where_the_kernel_fails(monkeypatch):
     block = run(square(), [3, 0.44], order=0, horizon=3)
     assert distance(block.values[:, 0], [2, 1.2]) < 1e-12
     assert statuses(block) == ["superlu", "newton"]
+
+
+@both_solvers
+def test_running_into_a_logarithm_of_zero_names_that_equation(solver):
+    model = small_model("a x", "a = 0.8*a(-1) + e; [name='Log'] x = log(1 + a);")
+    failure = run(model, [-2], order=0, horizon=9, solver=solver).failure
+    assert (failure.equation, failure.fold) == ("Log", False) and "undefined" in failure.message
+    assert failure.share == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:the steady state is exactly on")
+def test_a_jump_at_the_steady_state_is_warned_of_where_the_future_feeds_on_it(recwarn):
+    for term, count in [("(a < 0)*a", 0), ("(a < -0.1)", 0), ("slump", 1)]:
+        equations = f"a = 0.5*a(-1) + e; slump = (a < 0); p = 0.9*p(+1) + {term};"
+        run(small_model("a slump p", equations), [0.1], order=0)
+        assert sum("jumps exactly" in str(each.message) for each in recwarn) == count

@@ -117,3 +117,9 @@ def test_a_ratio_may_pass_through_its_pole(equation, solver):
     model = small_model("a s q", equations, start="s = 0.05; q = 20;")
     block = run(model, SHOCKS, order=0, horizon=20, solver=solver)
     assert distance(block.values[:, 2], (1 + A) / (0.05 + A)) < 1e-10 and (A < -0.05).any()
+
+
+def test_a_level_that_is_far_beyond_its_scale(solver):
+    model = small_model("a p", "a = 0.8*a(-1) + e; p = 0.5*p(+1) + a;")
+    block = run(model, [1e12], order=2, horizon=60, solver=solver)
+    assert distance(block.values, [[1e12, 1e12 / 0.6]]) < 1e-9
