@@ -1,10 +1,11 @@
 """What a run is to compute: the caller's options, checked and put in one value."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sep.errors import InputError
+from sep.errors import InputError, SepWarning
 from sep.model.model import Array, Model
 from sep.run.layout import Layout
 from sep.settings import Method, whole_number
@@ -68,6 +69,13 @@ def choose_sample(
         periods = model.defaults.get("periods", DEFAULT_PERIODS)
     if initial is not None and not is_named(initial):
         read_state(initial, model)  # A bad table should not become a failure of every cell.
+    if given is None and initial is None and not (len(model.live_shocks) or model.announced.any()):
+        warnings.warn(
+            f"no shock of {model.name} has a variance, so nothing is drawn. "
+            "Add a shocks block, give --shocks, or use `sep path` for a scenario.",
+            SepWarning,
+            stacklevel=2,
+        )
     periods = whole_number("periods", periods, 1)
     return Sample(periods, replications, burn_in, whole_number("seed", seed, 0), given, initial)
 

@@ -271,3 +271,10 @@ print([name for name in ("zarr", "numcodecs", "distributed", "mpi4py") if name i
 def test_bad_options_are_named(floor, options, complaint):
     with pytest.raises(sep.InputError, match=complaint):
         sep.simulate(floor, **QUICK, **options)
+
+
+def test_a_model_with_nothing_to_draw_says_so(tmp_path):
+    path = tmp_path / "calm.mod"
+    path.write_text("var x; varexo e; model; x = 0.5*x(-1) + e; end;")
+    with pytest.warns(sep.SepWarning, match="no shock of calm has a variance"):
+        sep.simulate(path, periods=2)
