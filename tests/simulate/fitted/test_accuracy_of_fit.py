@@ -108,7 +108,7 @@ def test_storage_that_only_risk_makes_worthwhile():
     assert values[:, 1] == pytest.approx(truth, abs=5e-4) and truth.mean() > 0.05
 
 
-def option_value(level, strike, rho=0.7, stderr=0.1 * 5**0.5, discount=0.9):
+def option_value(level, strike, stderr, rho=0.7, discount=0.9):
     """The discounted sum of E max(0, x - strike) over all later periods, for an AR(1) x."""
     ahead = np.arange(1, 400)[:, None]
     spread = stderr * np.sqrt((1 - rho ** (2 * ahead)) / (1 - rho**2))
@@ -116,22 +116,35 @@ def option_value(level, strike, rho=0.7, stderr=0.1 * 5**0.5, discount=0.9):
     return (discount**ahead * spread * (z * norm.cdf(z) + norm.pdf(z))).sum(axis=0)
 
 
-@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
-def test_ten_states_and_shocks_with_two_bounds():
-    """Each half of the states adds up to an AR(1), so the value of each option is known."""
-    names = [f"x{i}" for i in range(10)]
+def option_prices(payoff, shock_of_state):
+    """The fitted price, that of hybrid 2, and the states, which are AR(1) processes."""
+    names, shocks = [f"x{i}" for i in range(len(shock_of_state))], sorted(set(shock_of_state))
+    laws = [f"{x} = 0.7*{x}(-1) + {e};" for x, e in zip(names, shock_of_state, strict=True)]
     model = model_of(
-        f"var p a b {' '.join(names)}; varexo {' '.join(f'e{x}' for x in names)}; model;"
-        f"a = max(0, {'+'.join(names[:5])} - 0.4); b = max(0, {'+'.join(names[5:])} - 0.5);"
-        "p = 0.9*(a(+1) + b(+1) + p(+1));"
-        + "".join(f"{x} = 0.7*{x}(-1) + e{x};" for x in names)
-        + f"end; shocks; {''.join(f'var e{x}; stderr 0.1;' for x in names)} end;"
+        f"var p payoff {' '.join(names)}; varexo {' '.join(shocks)}; model; {''.join(laws)}"
+        f"payoff = {payoff}; p = 0.9*(payoff(+1) + p(+1)); end;"
+        f"shocks; {''.join(f'var {e} = 0.01;' for e in shocks)} end;"
     )
-    shocks = draw(model, 0, 0, 0, 300)
-    fitted, usual = (run(model, shocks, hybrid=x, horizon=80).values for x in ("fitted", 2))
-    truth = option_value(usual[:, 3:8].sum(axis=1), 0.4) + option_value(usual[:, 8:].sum(1), 0.5)
-    assert np.abs(fitted[:, 0] / truth - 1).max() < 0.06
-    assert np.abs(usual[:, 0] / truth - 1).mean() > 0.5
+    draws = draw(model, 0, 0, 0, 300)
+    fitted, usual = (run(model, draws, hybrid=x, horizon=40).values for x in ("fitted", 2))
+    return fitted[:, 0], usual[:, 0], usual[:, 2:]
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_an_option_on_ten_states():
+    total = "+".join(f"x{i}" for i in range(10))
+    fitted, usual, states = option_prices(f"max(0, {total} - 0.8)", "eeeffggghh")
+    truth = option_value(states.sum(axis=1), 0.8, 0.1 * 26**0.5)
+    assert np.abs(fitted / truth - 1).max() < 0.06
+    assert np.abs(usual / truth - 1).mean() > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_options_with_two_bounds():
+    fitted, usual, states = option_prices("max(0, x0 - 0.18) + max(0, x1 - 0.22)", "ef")
+    truth = option_value(states[:, 0], 0.18, 0.1) + option_value(states[:, 1], 0.22, 0.1)
+    assert np.abs(fitted / truth - 1).max() < 0.06
+    assert np.abs(usual / truth - 1).mean() > 0.5
 
 
 def test_a_unit_root_and_a_state_that_has_no_effect():

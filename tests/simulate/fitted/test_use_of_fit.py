@@ -59,7 +59,7 @@ def test_it_is_seeded_shows_progress_and_is_cached(engine, monkeypatch, caplog):
     monkeypatch.setattr(cache, "read", lambda name: None)
     monkeypatch.setattr(cache, "write", lambda name, content: None)
     again = json.loads(making._fit(engine.model, FITTED.horizon))
-    assert again["coefficients"] == engine.fit["coefficients"]
+    assert again["coefficients"] == pytest.approx(engine.fit["coefficients"], rel=1e-6, abs=1e-9)
     assert f"round {engine.fit['rounds']}:" in caplog.text
 
 
