@@ -22,7 +22,7 @@ class Branch:
         """Whether it is the same on both sides of a kink, as it is if nothing jumps."""
         self._position = {name: index for index, name in enumerate(model.unknowns)}
         nodes = walk(model.residuals)
-        self._has_jumps = not all(_is_continuous(*x.args) for x in nodes if x.op == "switch")
+        self.has_jumps = not all(_is_continuous(*x.args) for x in nodes if x.op == "switch")
         divisors = [
             divisor
             for divisor in _divisors(nodes)
@@ -43,7 +43,7 @@ class Branch:
         """Continuation has found that a sign does change on the way: stop relying on it."""
         self._signs[past_poles.any(axis=(1, 2))] = 0
         # The equation of a regime, unlike a branch of max, may be written with either sign.
-        self.kinks_keep_sign = not self._has_jumps
+        self.kinks_keep_sign = not self.has_jumps
 
 
 def _divisors(nodes: list[Expr]) -> list[Expr]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sep.kernel.workspace import Outcome
+from sep.kernel.workspace import MOST_STEPS, Outcome
 from sep.model.model import Array
 from sep.solve.newton import Marched, Newton
 
@@ -13,6 +13,8 @@ SHORTEST_STRIDE = 1e-4
 """As a share of the way so far."""
 STEPS_A_STRIDE = 16
 MOST_STRIDES = 500
+LEAPS = (1, 0.5, 0.25, 0.1, 0.03)
+"""Over a gap, as shares of the way that is left."""
 FOLD_STEEPNESS = 5.0
 """How many times its average rate the solution must move at a stall to show a fold."""
 
@@ -122,7 +124,9 @@ def follow(newton: Newton, trail: Trail, stride: float = FIRST_STRIDE) -> Trail:
             trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
             stride *= 1.5
         elif shortest:
-            break
+            if not (branch.has_jumps and _leap(newton, trail)):
+                break
+            stride = FIRST_STRIDE
         else:
             stride /= 3
             newton.start_from(trail.last.tree)
@@ -131,3 +135,17 @@ def follow(newton: Newton, trail: Trail, stride: float = FIRST_STRIDE) -> Trail:
                 branch.admit(poles)
             break
     return trail
+
+
+def _leap(newton: Newton, trail: Trail) -> bool:
+    """Where an equation jumps, the solution can have a gap, and go on beyond it."""
+    for leap in LEAPS:
+        share = 1 - (1 - leap) * (1 - trail.share)
+        problem = trail.start.problem.towards(trail.target, share)
+        newton.start_from(trail.last.tree)
+        result = attempt(newton, problem, MOST_STEPS)
+        converged = result.outcome == Outcome.CONVERGED
+        if converged and newton.orientation() * newton.stack.branch.orientation >= 0:
+            trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
+            return True
+    return False

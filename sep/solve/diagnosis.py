@@ -13,6 +13,7 @@ from sep.solve.newton import Newton
 from sep.solve.stacked import Point, StackedEquations
 
 MOST_NAMED = 8
+_JUMPS = " An equation that jumps at a threshold can leave a gap in which there is no solution."
 _STALLS = {
     Outcome.NOT_FINITE: "beyond it an equation is undefined",
     Outcome.SINGULAR: "beyond it the Jacobian is singular",
@@ -51,9 +52,11 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
 
 def _stall(newton: Newton, trail: Trail, way: str) -> str:
     where = f"at {np.floor(1000 * trail.share) / 10:g}% {way}"
+    has_jumps = newton.stack.branch.has_jumps
     if not trail.met_fold:
         cause = _STALLS.get(trail.outcome, "it took too many short strides")
-        return f"Continuation met no fold, but stalled {where}: {cause}."
+        hint = _JUMPS if has_jumps and trail.outcome == Outcome.DIVERGED else ""
+        return f"Continuation met no fold, but stalled {where}: {cause}.{hint}"
     model = newton.stack.system.model
     steepness = trail.steepness()[: len(model.variables)]
     # States come first, since it is through them that a runaway feeds itself.
@@ -67,6 +70,8 @@ def _stall(newton: Newton, trail: Trail, way: str) -> str:
     else:
         names = ", ".join(f"'{bound.name}'" for bound in model.bounds) or "a kink"
         cause = f"beyond it no choice of the periods in which {names} binds is consistent"
+        if has_jumps:
+            return f"Continuation met a fold or a jump {where}: {cause}.{_JUMPS}"
     return (
         f"Continuation met a fold {where}: {cause}. "
         "The solution itself ends at a fold, so a stronger solver would not help."

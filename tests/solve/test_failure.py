@@ -156,3 +156,13 @@ def test_a_jump_at_the_steady_state_is_warned_of_where_the_future_feeds_on_it(re
         equations = f"a = 0.5*a(-1) + e; slump = (a < 0); p = 0.9*p(+1) + {term};"
         run(small_model("a slump p", equations), [0.1], order=0)
         assert sum("jumps exactly" in str(each.message) for each in recwarn) == count
+
+
+@both_solvers
+def test_continuation_leaps_the_gap_that_a_jump_leaves(solver):
+    # There is no solution for e from 0.5 to 0.6, and Newton alone overshoots on the way back.
+    model = small_model("x", "atan(x) = e - 0.1*(atan(x) > 0.5);")
+    block = run(model, [-1.5, 1.5, 0.55], order=0, horizon=1, solver=solver)
+    assert distance(block.values[:, 0], np.tan([-1.5, 1.4])) < 1e-10
+    assert "jumps at a threshold" in block.failure.message
+    assert block.failure.share == pytest.approx(0.5 / 0.55, abs=1e-3)

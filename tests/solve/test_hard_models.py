@@ -47,11 +47,11 @@ def test_a_regime_may_be_written_with_either_sign(solver):
 @pytest.mark.parametrize("fall", [0, 0.001])
 def test_a_spell_that_grows_by_one_period_a_step_needs_no_help(fall, solver):
     # The wage cannot fall by more than so much, and p discounts its whole path.
-    model = small_model("a w p", f"a = e; w = max(w(-1) - {fall}, a); p = 0.9*p(+1) + w;")
+    model = small_model("a w p", f"a = e; w = max(w(-1) - {fall}, a); p = 0.7*p(+1) + w;")
     shocks, wages = [0.07, 0.02, 0.09], [0.07, 0.07 - fall, 0.09]
     block = run(model, shocks, order=0, horizon=100, solver=solver)
     paths = np.maximum(np.subtract.outer(wages, fall * np.arange(100)), 0)
-    assert distance(block.values[:, 2], paths @ 0.9 ** np.arange(100)) < 1e-10
+    assert distance(block.values[:, 2], paths @ 0.7 ** np.arange(100)) < 1e-10
     assert not block.status.any()
 
 
