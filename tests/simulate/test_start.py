@@ -39,5 +39,5 @@ def test_what_histval_leaves_out_is_zero_as_in_dynare(tmp_path):
     text = """var x z; varexo u; model; x = 0.5*x(-1) + u(-1); z = 1 + 0.5*z(-1); end;
     initval; u = 1; end; histval; x(0) = 3; end;"""
     with pytest.warns(sep.SepWarning, match="histval leaves out z, u"):
-        result = sep.simulate(model_of(tmp_path, text), periods=1, order=0)
+        result = sep.simulate(model_of(tmp_path, text), shocks={"u": [0]}, order=0)
     assert_allclose([result.x[0], result.z[0]], [1.5, 1])
