@@ -16,6 +16,7 @@ from sep.model.expression import (
     substitute,
     switch,
     symbol,
+    symbols,
     walk,
 )
 from sep.model.gradient import is_root
@@ -43,7 +44,7 @@ def _binds_at_zero(binds: Expr, gap: Expr, residual: Expr, name: str) -> bool:
 
 
 def guarded(residuals: Sequence[Expr], variables: Sequence[Expr]) -> tuple[list[Expr], set[Expr]]:
-    """The residuals with those variables floored under each root, and the new switches' gaps."""
+    """The residuals with those variables floored in each root that they make zero; the gaps."""
     # Not -x, which the model's own switches may have as their gap.
     gaps = {x: -2.0 * x for x in variables}
     floors = {x: switch(gap, ZERO, x) for x, gap in gaps.items()}
@@ -51,6 +52,12 @@ def guarded(residuals: Sequence[Expr], variables: Sequence[Expr]) -> tuple[list[
     def guard(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
         if not is_root(node):
             return None
-        return apply(node.op, *substitute(node.args[:1], floors), *args[1:])
+        base = node.args[:1]
+        factors = {x: floors[x] for x in symbols(base) if x in floors and _vanishes(base, x)}
+        return apply(node.op, *substitute(base, factors), *args[1:]) if factors else None
 
     return rewrite(residuals, guard) if floors else list(residuals), set(gaps.values())
+
+
+def _vanishes(base: Sequence[Expr], variable: Expr) -> bool:
+    return substitute(base, {variable: ZERO}) == [ZERO]

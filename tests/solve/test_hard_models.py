@@ -123,3 +123,9 @@ def test_a_level_that_is_far_beyond_its_scale(solver):
     model = small_model("a p", "a = 0.8*a(-1) + e; p = 0.5*p(+1) + a;")
     block = run(model, [1e12], order=2, horizon=60, solver=solver)
     assert distance(block.values, [[1e12, 1e12 / 0.6]]) < 1e-9
+
+
+def test_a_start_below_the_floor_is_taken_as_it_is(solver):
+    model = small_model("r x", "r = max(0, 0.1 + e); x = sqrt(1 + r(-1));", start="x = 1;")
+    engine = Engine(model, sep.Method(order=0, horizon=3, solver=solver))
+    assert distance(engine.run([-0.19, 1], [[0]]).values, [[0.1, 0.9]]) < 1e-12
