@@ -27,7 +27,7 @@ def summary(result: Dataset, variables: Choice = None) -> Page:
     shown = whole.sel(equation=_named(whole, variables) or slice(None))
     tables = [_equations_table(shown.isel(setting=k)) for k in range(whole.sizes["setting"])]
     opening = (
-        f"{heading(result)}\nlog10 of each equation's error, measured at "
+        f"{_heading(result)}\nlog10 of each equation's error, measured at "
         f"{counted(result.attrs['check_nodes'], 'node')}; -5 is one part in 100,000."
     )
     if len(tables) == 1:
@@ -42,7 +42,7 @@ def figure(result: Dataset, variables: Choice = None) -> Picture:
     worst = np.argsort(-whole["mean"].fillna(-99).max("setting").values, kind="stable")
     names = _named(whole, variables) or whole.equation.values[worst[:_MOST_PANELS]].tolist()
     compares = whole.sizes["setting"] > 1
-    title = f"Euler errors. {heading(result)}" + ("" if compares else f", {whole.setting.item()}")
+    title = f"Euler errors. {_heading(result)}" + ("" if compares else f", {whole.setting.item()}")
     if len(names) < len(worst) and not variables:
         title += f"\nThe {len(names)} least accurate of {len(worst)} equations"
     picture, axes = panels(len(names) + compares, 2, title)
@@ -114,6 +114,11 @@ def _verdict(whole: Dataset) -> str:
         return f"None of these settings keeps every equation within {target} (--target)."
     cheapest = meeting.setting.values[meeting.seconds.values.argmin()]
     return f"The cheapest that keeps every equation within {target} (--target): {cheapest}."
+
+
+def _heading(result: Dataset) -> str:
+    """Without the labels of a lone setting and a lone replication."""
+    return heading(result.reset_coords(drop=True))
 
 
 def _title(one: Dataset) -> str:
