@@ -21,7 +21,7 @@ from sep.solve.newton import Marched
 from sep.solve.period import PeriodSolver
 from sep.solve.sweep import SweepNewton
 
-WORK_A_CALL = 3e7
+WORK_A_CALL = 1e8
 """Nodes times variables times states in a call of the driver, which Ctrl-C cannot interrupt."""
 
 
