@@ -1,6 +1,6 @@
 """Perturbation beside Dynare, and the cost of the hybrid terms on a large model.
 
-    python bench/perturbation.py [--runs 1] [--countries 50]
+    python -m bench.perturbation [--runs 1] [--countries 50]
 
 Needs Dynare and Octave on the path for the first part, which is skipped without them.
 """
