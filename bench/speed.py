@@ -190,7 +190,7 @@ def large(_: argparse.Namespace) -> None:
 
 
 def foresight(options: argparse.Namespace) -> None:
-    """One path of 200 periods that hits the bound, from the steady state each time."""
+    """One path of 200 periods, from the steady state each time."""
     model, shock = sep.load(MODEL), np.array([[0.05, 0, 0]])
     theirs = peers.econpizza(options.econpizza, model, model.shocks[0], shock[0, 0])
     engine, seconds = Engine(model, sep.Method(order=0)), []
