@@ -43,8 +43,9 @@ def usage_of(command: list[str], folder: str | None = None, **environment: str) 
     )
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr[-1500:]}")
-    cpu, kilobytes = map(float, done.stdout.split())
-    return Usage(time.perf_counter() - start, cpu, kilobytes / 1024)
+    cpu, peak = map(float, done.stdout.split())
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return Usage(time.perf_counter() - start, cpu, megabytes)
 
 
 @contextmanager

@@ -8,22 +8,20 @@ Needs Dynare and Octave on the path for the first part, which is skipped without
 import argparse
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 import sep
+from bench.measure import Usage, usage_of
 from sep.examples import FOLDER
 from sep.solve.quadrature import quadrature
 from sep.solve.risk import risk_correction
 from sep.solve.rules import first_order
 
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 COUNTRIES = """
 @#for i in 1:N
 var c@{i} k@{i} a@{i} y@{i} q@{i} p@{i};
@@ -55,23 +53,14 @@ end;
 """
 
 
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
-
-
-def cost(command: list[str], folder: Path, product: str) -> Cost:
+def cost(command: list[str], folder: Path, product: str) -> Usage:
     """The CPU time and peak memory of a whole process, from an empty cache."""
     (folder / product).unlink(missing_ok=True)
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | ONE_THREAD | {"SEP_CACHE_DIR": cache}
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen(command, cwd=folder, env=environment, **quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status or not (folder / product).exists():
+        usage = usage_of(command, str(folder), SEP_CACHE_DIR=cache)
+    if not (folder / product).exists():
         sys.exit(f"{' '.join(command)} failed")
-    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return Cost(usage.ru_utime + usage.ru_stime, kilobytes / 1024)
+    return usage
 
 
 def beside_dynare(folder: Path, order: int, runs: int) -> None:
@@ -90,14 +79,15 @@ def beside_dynare(folder: Path, order: int, runs: int) -> None:
         "sep perturb, with its tables": ([sys.executable, *command], "rules.json"),
     }
     best = {
-        name: min(cost(job, folder, made) for _ in range(runs))
+        name: min((cost(job, folder, made) for _ in range(runs)), key=lambda usage: usage.cpu)
         for name, (job, made) in jobs.items()
     }
     print(
         f"disaster_risk, order {order}, from the file to the rules; best of {runs} whole processes"
     )
-    for name, (seconds, megabytes) in best.items():
-        share = seconds / best["Dynare, rules alone"].seconds
+    for name, usage in best.items():
+        seconds, megabytes = usage.cpu, usage.peak_megabytes
+        share = seconds / best["Dynare, rules alone"].cpu
         print(f"  {name:<30}{seconds:7.2f} CPU s{megabytes:7.0f} MB{share:7.2f} of Dynare's time")
 
 
