@@ -43,7 +43,7 @@ INTEGERS = (
     "risk_degree",  # of the risk correction as a polynomial in the states; -1 if there is none
     *("periods", "solved", "most_steps", "auditing"),
     *("period_count", "audit_due"),  # over the workspace's life
-    *("row_count", "descent_count", "dense_count", "repair_count"),  # work done, for benchmarks
+    *("row_count", "descent_count", "repair_count"),  # work done, for benchmarks
 )
 REALS = (
     "tolerance",

@@ -113,7 +113,6 @@ def store_rule(
         return NOT_FINITE
     if not solve_matrix(w):
         return SINGULAR
-    w.dense_count += 1
     slots = w.tail_rule if node >= w.first_tail else w.fork_rule
     for i in range(size):
         solution = at(w.matrix, w.pivot_rows[w.column_of[i]] + w.matrix_sides)
