@@ -13,8 +13,9 @@ from dataclasses import dataclass
 
 import sep
 from bench.peers import dynare_seconds_a_period, has_dynare
-from sep.simulate.draws import draw
-from sep.simulate.engine import Engine
+from sep.engine.engine import Engine
+from sep.fitted.obtain import engine_for
+from sep.inputs.draws import draw
 
 PERIODS = {
     "asset_price": 50_000,
@@ -44,7 +45,7 @@ def a_period(engine: Engine, periods: int) -> float:
 
 def measure(name: str, periods: int) -> Seconds:
     model, began = sep.load(name), time.process_time()
-    fitted = Engine(model, sep.Method(hybrid="fitted"))
+    fitted = engine_for(model, sep.Method(hybrid="fitted"))
     fit = time.process_time() - began
     usual = Engine(model, sep.Method(order=5, hybrid=2))
     pairs = [(a_period(fitted, periods), a_period(usual, periods)) for _ in range(REPEATS)]

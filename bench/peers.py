@@ -17,9 +17,9 @@ import numpy as np
 
 import sep
 from bench.measure import ONE_THREAD
+from sep.algebra.expression import walk
 from sep.examples import FOLDER
-from sep.model.expression import walk
-from sep.simulate.draws import draw
+from sep.inputs.draws import draw
 
 MODEL = "term_premium_zlb"
 

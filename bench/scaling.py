@@ -19,12 +19,12 @@ import numpy as np
 
 import sep
 from bench.measure import Usage, usage_of
-from sep.run import driver, sizes
-from sep.run.cells import prepare
-from sep.run.plan import Cell, Plan, choose_sample
-from sep.run.schedule import Schedule
-from sep.run.stretch import Stretch, solve
-from sep.simulate.seams import meets
+from sep.engine.seams import meets
+from sep.simulation import driver, sizes
+from sep.simulation.cells import prepare
+from sep.simulation.plan import Cell, Plan, choose_sample
+from sep.simulation.schedule import Schedule
+from sep.simulation.stretch import Stretch, solve
 
 MODEL = "term_premium_zlb"
 RANKS = (100, 300, 1000)

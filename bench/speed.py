@@ -24,17 +24,17 @@ from bench import peers, roofline
 from bench.measure import kernel_work, usage_of
 from bench.multicountry import model_text
 from bench.peers import MODEL
+from sep.engine.engine import Engine
+from sep.inputs.draws import draw
 from sep.kernel.machine import target_cpu
 from sep.kernel.system import System
-from sep.simulate.draws import draw
-from sep.simulate.engine import Engine
 
 ROUNDS = 3
 SEP = [sys.executable, "-m", "sep"]
 UNTIL_THE_FIRST_PERIOD = """
 import os
 from sep.__main__ import start
-from sep.simulate.engine import Engine
+from sep.engine.engine import Engine
 run = Engine.run
 Engine.run = lambda *arguments, **options: os._exit(len(run(*arguments, **options)) != 1)
 start()

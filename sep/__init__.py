@@ -17,33 +17,28 @@ _HOMES = {
     "Method": "sep.settings",
     "Model": "sep.model.model",
     "Distribution": "sep.model.distributions",
-    "Perturbation": "sep.simulate.perturbation",
+    "Perturbation": "sep.perturbation.solution",
     "SepError": "sep.errors",
     "ModelError": "sep.errors",
     "InputError": "sep.errors",
     "SolveError": "sep.errors",
     "SepWarning": "sep.errors",
-    "load": "sep.model.load",
-    "check": "sep.simulate.check",
-    "simulate": "sep.run.simulation",
-    "compare": "sep.run.comparison",
-    "sweep": "sep.run.sweep",
-    "open_run": "sep.run.store",
-    "export": "sep.run.export",
-    "path": "sep.run.path",
-    "irf": "sep.run.irf",
-    "accuracy": "sep.run.accuracy",
-    "perturb": "sep.simulate.perturbation",
-    "summarize": "sep.report.summary",
-    "plot": "sep.report.plot",
+    "load": "sep.modfile.load",
+    "check": "sep.inspection.check",
+    "simulate": "sep.simulation.simulate",
+    "compare": "sep.simulation.compare",
+    "sweep": "sep.simulation.sweep",
+    "open_run": "sep.results.store",
+    "export": "sep.results.export",
+    "path": "sep.scenario.path",
+    "irf": "sep.responses.irf",
+    "accuracy": "sep.euler.accuracy",
+    "perturb": "sep.perturbation.solution",
+    "summarize": "sep.cli.report",
+    "plot": "sep.cli.report",
 }
 
 __all__ = ["__version__", *_HOMES]
-
-# `sep.simulate` is the function. Importing the subpackage of that name binds it here, but only
-# the first time, so do that now and take the name back.
-import_module("sep.simulate")
-globals().pop("simulate", None)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+pytest_plugins = ["tests.simulation.fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import sep
-from sep.simulate.engine import Engine
+from sep.fitted.obtain import engine_for
 
 DATA = Path(__file__).parent / "data"
 SOLVERS = ("kernel", "superlu")
@@ -36,7 +36,7 @@ def first_shock(model, values):
 def run(model, shocks, **method):
     """From the steady state; a flat list is the first shock's."""
     shocks = first_shock(model, shocks) if np.ndim(shocks) == 1 else shocks
-    return Engine(model, sep.Method(**method)).run(model.steady_state, shocks)
+    return engine_for(model, sep.Method(**method)).run(model.steady_state, shocks)
 
 
 def distance(values, expected):

@@ -98,7 +98,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     def call(**values: Any) -> None:
         with _plain_errors(), stages(quiet=values.get("quiet", False)):
             if values.get("backend"):
-                from sep.run.backends import enlist
+                from sep.workers.backends import enlist
 
                 enlist(values["backend"])  # MPI ranks above 0 serve in here, and never return
             command(**values)

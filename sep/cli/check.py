@@ -9,8 +9,8 @@ def command(source: ModelFlags, dropped: BoundFlags) -> None:
 
     Exits with 0 if the model can be simulated.
     """
-    from sep.report.check import page, verdict
-    from sep.simulate.check import examine
+    from sep.inspection.check import examine
+    from sep.inspection.report import page, verdict
 
     found, problem = examine(dropped.apply(source.load()))
     show(page(found))

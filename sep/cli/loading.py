@@ -7,8 +7,8 @@ from typing import Any
 from sep.cli.options import ModelFlags, assignments, number
 from sep.errors import InputError, Location
 from sep.model.distributions import parse_flags
-from sep.model.load import load
 from sep.model.model import Model
+from sep.modfile.load import load
 
 
 def load_model(flags: ModelFlags) -> Model:

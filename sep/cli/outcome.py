@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from sep.cli.options import listed
 from sep.cli.progress import progress
 from sep.cli.terminal import INTERRUPTED, show, tell
+from sep.display.destination import check_picture
 from sep.errors import SolveError
-from sep.report.destination import check_picture
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -26,7 +26,7 @@ class Presentation:
 
     def run(self, job: Callable[..., "Dataset"], model: "Model", **options: Any) -> None:
         """`job` is `sep.simulate` or one of its kind, and gets `options`."""
-        from sep.report.selection import named_variables
+        from sep.display.selection import named_variables
 
         named_variables(model.variables, listed(self.variables))
         if self.plot is not None:
@@ -47,13 +47,13 @@ class Presentation:
 
     def present(self, result: "Dataset") -> bool:
         """Print the tables and save the picture, if one is wanted. False if nothing is solved."""
-        from sep.report.summary import Summary, summarize
+        from sep.cli.report import Summary, summarize
 
         summary = summarize(result, variables=listed(self.variables))
         show(summary)
         any_solved = not isinstance(summary, Summary) or bool(summary.counts["solved"].any())
         if self.plot is not None and any_solved:
-            from sep.report.plot import plot
+            from sep.cli.report import plot
 
             plot(result, self.plot, variables=listed(self.variables))
             tell(f"Saved the picture in {self.plot}")

@@ -37,7 +37,7 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Solve a scenario: perfect foresight, announced and surprise shocks, or a variable held."""
-    from sep.run.path import path
+    from sep.scenario.path import path
 
     given = scenario.keywords() | method.given()
     given.update(order=order, horizon=horizon, out=out, overwrite=overwrite)

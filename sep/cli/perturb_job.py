@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from sep.cli.perturb import AnalysisFlags
 from sep.cli.terminal import show, tell
+from sep.display.destination import check_picture
+from sep.display.selection import named_variables
+from sep.display.text import percent
 from sep.errors import InputError, SolveError
 from sep.model.model import Model
-from sep.report.destination import check_picture
-from sep.report.selection import named_variables
-from sep.report.text import percent
+from sep.perturbation.moments import moments_are_quick
+from sep.perturbation.solution import Perturbation, perturb
+from sep.results import layout
 from sep.settings import flag
-from sep.simulate import result as layout
-from sep.simulate.perturbation import Perturbation, perturb
-from sep.simulate.perturbation_moments import moments_are_quick
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -121,14 +121,14 @@ class Job:
             yield solution.hansen_jagannathan(flags.sdf, returns=returns, data=flags.returns_file)
 
     def _print(self, result: "Dataset") -> "Dataset":
-        from sep.report.perturbation import parts
-        from sep.report.table import Page
+        from sep.display.table import Page
+        from sep.perturbation.report import parts
 
         show(f"\n{Page(parts(result, self.variables))}")
         return result
 
     def _simulate(self, solution: Perturbation) -> "Dataset":
-        from sep.report.summary import summarize
+        from sep.cli.report import summarize
 
         source = solution.conditionally_linear() if self.flags.conditionally_linear else solution
         # Only a saved path needs every variable.
@@ -147,7 +147,7 @@ class Job:
 
     def _export(self, paths: "Dataset") -> None:
         for path in self._outs(".csv"):
-            from sep.run.export import export
+            from sep.results.export import export
 
             export(paths, path, overwrite=self.overwrite)
             tell(f"Saved the path in {path}")
@@ -163,7 +163,7 @@ class Job:
 
     def _draw(self, target: Path, results: list["Dataset"]) -> None:
         """The last result goes to `target`, and each other one to a name beside it."""
-        from sep.report.plot import plot
+        from sep.cli.report import plot
 
         for result in results:
             kind = result.attrs.get("kind", "path").lower().replace(" ", "-")

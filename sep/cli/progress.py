@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from sep.cli.terminal import tell
-from sep.report.text import printable
+from sep.display.text import printable
 
 Progress = Callable[[int, int], None]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from sep.cli.options import Flags, listed, number, option
 from sep.errors import InputError
-from sep.model.limits import PERIOD as LAST_PERIOD
+from sep.modfile.limits import PERIOD as LAST_PERIOD
 
 SCENARIO = "Scenario"
 

@@ -17,7 +17,7 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Simulate one or many paths; print moments, and how often and how long each bound binds."""
-    from sep.run.simulation import simulate
+    from sep.simulation.simulate import simulate
 
     given = draws.given() | method.given() | workers.given()
     Presentation(variables, plot, quiet).run(

@@ -4,7 +4,7 @@ import os
 import sys
 from typing import TextIO
 
-from sep.report.text import printable
+from sep.display.text import printable
 
 INTERRUPTED = 130
 """The exit status after Ctrl-C."""

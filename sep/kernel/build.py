@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sep import cache
+from sep.algebra.expression import walk
 from sep.kernel.elimination import BlockOrder, block_order, plan_elimination
 from sep.kernel.emit import emit
 from sep.kernel.layout import Slots
@@ -14,7 +15,6 @@ from sep.kernel.lowering import lower
 from sep.kernel.machine import Cpu, LoadedCode, compile_ir, target_cpu, toolchain
 from sep.kernel.system import Integers, Pattern, System
 from sep.kernel.trace import TailTracer, rule_slots, trace_linearise
-from sep.model.expression import walk
 from sep.model.model import Array
 
 MOST_STRAIGHT_OPERATIONS = 50_000
@@ -24,7 +24,7 @@ _PACKAGE = Path(__file__).parent
 # Read on import, so that it names the code that runs even if the files change later.
 _SOURCE = cache.source_digest(
     *_PACKAGE.glob("*.py"),
-    *(_PACKAGE.parent / "model" / name for name in ("expression.py", "gradient.py")),
+    *(_PACKAGE.parent / "algebra" / name for name in ("expression.py", "gradient.py")),
 )
 
 

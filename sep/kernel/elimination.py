@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sep.algebra.expression import ONE, ZERO, Expr, apply, switch, walk
 from sep.kernel.system import Integers, System
-from sep.model.expression import ONE, ZERO, Expr, apply, switch, walk
 from sep.model.model import Array
 
 Booleans = NDArray[np.bool_]

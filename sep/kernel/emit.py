@@ -4,8 +4,8 @@ import math
 import struct
 from collections.abc import Mapping
 
+from sep.algebra.expression import Expr, walk
 from sep.kernel.trace import Program, row
-from sep.model.expression import Expr, walk
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "magnitude": "fabs"}

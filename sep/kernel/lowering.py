@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sep.model.expression import ONE, Expr, apply, constant, rewrite, switch, walk
+from sep.algebra.expression import ONE, Expr, apply, constant, rewrite, switch, walk
 
 LARGEST_MULTIPLIED_POWER = 256
 

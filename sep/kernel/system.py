@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.kernel.floors import floored, guarded
-from sep.model.expression import (
+from sep.algebra.expression import (
     ZERO,
     Evaluator,
     Expr,
@@ -19,7 +18,8 @@ from sep.model.expression import (
     symbols,
     walk,
 )
-from sep.model.gradient import gradients
+from sep.algebra.gradient import gradients
+from sep.kernel.guards import floored, guarded
 from sep.model.model import Array, Model
 from sep.model.scale import variable_scale
 

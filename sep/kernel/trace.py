@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sep.algebra.expression import ZERO, Expr, apply, constant, rewrite, switch, symbol, total
+from sep.algebra.gradient import gradients
 from sep.kernel import layout
 from sep.kernel.elimination import Booleans, Plan, Row, eliminate
 from sep.kernel.layout import BenchSlots, Slots
 from sep.kernel.system import BOUNDS_FREE, Equations, Integers, System
-from sep.model.expression import ZERO, Expr, apply, constant, rewrite, switch, symbol, total
-from sep.model.gradient import gradients
 
 HUGE = 1e300
 TIE = 1e-6

@@ -1,1 +1,1 @@
-"""From the text of a .mod file to a Model."""
+"""The Model as a plain value. It knows no file."""

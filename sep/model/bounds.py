@@ -6,14 +6,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from sep.errors import InputError, ModelError
-from sep.model.expression import ONE, Evaluator, Expr, rewrite, switch, symbols, walk
+from sep.algebra.expression import ONE, Evaluator, Expr, rewrite, switch, symbols, walk
+from sep.algebra.timing import shifted
+from sep.errors import InputError, ModelError, listed, suggestion
 from sep.model.model import Bound, Equation, Model
-from sep.model.spelling import listed, suggestion
-from sep.model.system.timing import shifted
 
 if TYPE_CHECKING:
-    from sep.model.system.complementarity import Constraint
+    from sep.modfile.system.complementarity import Constraint
 
 _TIE = 1e-11
 

@@ -1,7 +1,7 @@
 """A model, ready to solve: E f(y[t-1], y[t], y[t+1], u[t]) = 0."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.errors import InputError, Location, SepWarning
-from sep.model.expression import Evaluator, Expr, symbols
+from sep.algebra.expression import Array, Evaluator, Expr, symbols
+from sep.errors import InputError, Location, SepWarning, suggestion
 from sep.model.recipe import Source
 from sep.model.scenario import Scenario
-from sep.model.spelling import suggestion
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -127,6 +124,45 @@ class Model:
             paths[shock.period - 1, self.shocks.index(shock.name)] = shock.applied_to(level) - level
         return paths
 
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """Of each name in `unknowns`."""
+        return {name: index for index, name in enumerate(self.unknowns)}
+
+    def evaluate(
+        self,
+        roots: Sequence[Expr] | Evaluator,
+        lag: Array | None = None,
+        present: Array | None = None,
+        lead: Array | None = None,
+        shock: Array | None = None,
+        *,
+        other: Callable[[Expr], Any] = lambda _: 0.0,
+    ) -> Array:
+        """The expressions' values, along a last axis. What is not given is at the steady state.
+
+        The last axis of each argument is over `unknowns` or `shocks`, and the others broadcast.
+        `other` gives the value of any symbol that is neither.
+        """
+        timed = [self.steady_state if x is None else x for x in (lag, present, lead)]
+        shocks = np.zeros(len(self.shocks)) if shock is None else shock
+
+        def value_of(x: Expr) -> Any:
+            if x.name in self.position:
+                return timed[min(max(x.shift, -1), 1) + 1][..., self.position[x.name]]
+            return shocks[..., self.shocks.index(x.name)] if x.name in self.shocks else other(x)
+
+        found = (roots if isinstance(roots, Evaluator) else Evaluator(roots))(value_of)
+        shape = np.broadcast_shapes(*(x.shape[:-1] for x in (*timed, shocks)))
+        values = np.empty((*shape, len(found)))
+        for column, value in enumerate(found):
+            values[..., column] = value
+        return values
+
+    def along(self, roots: Sequence[Expr] | Evaluator, path: Array, shocks: Array) -> Array:
+        """`evaluate` in each row of `path` but the first and the last, under those shocks."""
+        return self.evaluate(roots, path[:-2], path[1:-1], path[2:], shocks[: len(path) - 2])
+
     def state(
         self, history: Mapping[tuple[str, int], float], rest: Mapping[str, float] | None = None
     ) -> Array:
@@ -164,7 +200,7 @@ class Model:
 
     def with_parameters(self, values: Mapping[str, float]) -> "Model":
         """The model with other parameter values, and all that depends on them computed again."""
-        from sep.model.load import load
+        from sep.modfile.load import load
 
         return load(self, parameters=values)
 
@@ -172,7 +208,7 @@ class Model:
         self, levels: Mapping[str, float], guess: Mapping[str, float] | None = None
     ) -> "Model":
         """The model around the steady state at other permanent levels of exogenous variables."""
-        from sep.model.load import checked_numbers, remade, source_of
+        from sep.modfile.load import checked_numbers, remade, source_of
 
         for name in levels.keys() - set(self.shocks):
             raise InputError(f"'{name}' is not exogenous{suggestion(name, self.shocks)}")
@@ -196,8 +232,8 @@ class Model:
         return self.interpreter(text)
 
     def recipe(self) -> dict[str, Any]:
-        """Plain JSON from which `sep.model.load.from_recipe` makes this model again."""
-        from sep.model.load import source_of
+        """Plain JSON from which `sep.modfile.load.from_recipe` makes this model again."""
+        from sep.modfile.load import source_of
 
         return source_of(self).to_json() | {
             "dropped_bounds": list(self.dropped),

@@ -4,10 +4,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sep.algebra.expression import Evaluator, Expr
+from sep.algebra.expression import symbols as symbols_in
+from sep.algebra.gradient import gradients
 from sep.model.bounds import steady_branches
-from sep.model.expression import Evaluator, Expr
-from sep.model.expression import symbols as symbols_in
-from sep.model.gradient import gradients
 from sep.model.model import Array, Model
 
 LINEAR_SHARE = 0.01

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sep.algebra.expression import Evaluator, Expr, symbols, walk
+from sep.algebra.timing import has_lead, shifted
 from sep.model.bounds import at_steady_state
-from sep.model.expression import Evaluator, Expr, symbols, walk
 from sep.model.model import Array, Model
-from sep.model.system.timing import has_lead, shifted
 
 
 class Branch:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sep.algebra.expression import Evaluator
 from sep.kernel.system import System
-from sep.model.expression import Evaluator
 from sep.model.model import Array
 from sep.solve.rules import first_order
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sep.algebra.expression import Evaluator, Expr, symbols, walk
+from sep.algebra.gradient import gradients
 from sep.model.distributions import loadings
-from sep.model.expression import Evaluator, Expr, symbols, walk
-from sep.model.gradient import gradients
 from sep.model.model import Array, Model
 from sep.solve.rules import first_order
 

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
+from sep.algebra.expression import both_sides
 from sep.errors import SepWarning
 from sep.kernel.system import System
 from sep.model.bounds import steady_branches
-from sep.model.expression import both_sides
 from sep.model.model import Array
 
 

@@ -11,7 +11,7 @@ from sep.kernel.system import System, Tails
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.settings import Method
-from sep.solve import superlu, sweep
+from sep.solve import kernel_newton, superlu
 from sep.solve.branch import Branch
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
 from sep.solve.diagnosis import diagnose
@@ -51,7 +51,7 @@ class PeriodSolver:
         self._superlu_bytes = superlu.bytes_a_node(len(system.scale), len(system.states))
         uses_kernel = method.solver == "kernel"
         require_memory(
-            method, size, sweep.bytes_a_node(system) if uses_kernel else self._superlu_bytes
+            method, size, kernel_newton.bytes_a_node(system) if uses_kernel else self._superlu_bytes
         )
         steady_rule = rule.ghx
         nodes = quadrature(model, method)
@@ -59,14 +59,14 @@ class PeriodSolver:
         self.kernel: Kernel | None = None
         if uses_kernel:
             self.kernel = build_kernel(system, steady_rule, size.tails)
-            require_memory(method, size, sweep.bytes_a_node(system, self.kernel))
+            require_memory(method, size, kernel_newton.bytes_a_node(system, self.kernel))
         warn_of_jumps(system, steady_rule)
         tree = Tree.of(method, len(nodes.weights))
         ending = terminal_rule(system, fixed_end=fixed_end)
         branch = Branch(model)
         self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
         self.newton: Newton = (
-            sweep.SweepNewton(self.stack, self.kernel) if self.kernel else self._superlu
+            kernel_newton.SweepNewton(self.stack, self.kernel) if self.kernel else self._superlu
         )
         self._fell_back = False
         self.rest = self._find_rest()

@@ -9,8 +9,8 @@ from sep.errors import InputError
 from sep.model.distributions import NORMAL, Distribution, innovations, loadings
 from sep.model.model import Array, Model
 from sep.settings import Method
-from sep.solve.aligned import aligned
-from sep.solve.lines import Line, gauss_line, product
+from sep.solve.quadrature_aligned import aligned
+from sep.solve.quadrature_axes import Line, gauss_line, product
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from perturb.series import degrees
 from perturb.slices import third_order_risk
-from sep.model.expression import digest
+from sep.algebra.expression import digest
 from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.solve.quadrature import Quadrature

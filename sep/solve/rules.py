@@ -12,9 +12,10 @@ import numpy as np
 import perturb
 from perturb.system import Derivatives
 from sep import cache
+from sep.algebra import derivatives
+from sep.algebra.derivatives import Polynomial, taylor
+from sep.algebra.expression import Expr, symbol
 from sep.errors import InputError, Location, ModelError
-from sep.model import derivatives
-from sep.model.derivatives import Polynomial, arguments, taylor
 from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
 
@@ -154,3 +155,14 @@ def _blanchard_kahn(unstable: int, forward: int) -> str:
         f"{forward} forward-looking variable{'s' * (forward != 1)}; {verdict}. "
         "Check the parameters, and the timing of the variables."
     )
+
+
+def arguments(model: Model) -> dict[Expr, float]:
+    """The steady state of each column: lagged states, all unknowns, leads, shocks."""
+    groups = {-1: model.states, 0: np.arange(len(model.unknowns)), 1: model.forward}
+    variables = {
+        symbol(model.unknowns[i], shift): float(model.steady_state[i])
+        for shift, group in groups.items()
+        for i in group
+    }
+    return variables | {symbol(name): 0.0 for name in model.shocks}

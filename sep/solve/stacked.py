@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sep.algebra.expression import Evaluator, Expr
 from sep.kernel.system import BOUNDS_FREE, Equations, Integers
-from sep.model.expression import Evaluator, Expr
 from sep.model.model import Array
 from sep.solve.newton import Stack
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from tests.cli.running import COMMAND, sep
-from tests.run.processes import need
-from tests.simulate.small_models import FRAGILE, LINEAR
+from tests.engine.small_models import FRAGILE, LINEAR
+from tests.workers.processes import need
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sep import open_run, plot, summarize
-from sep.run.path import path
+from sep.scenario.path import path
 from tests.cli.running import sep
-from tests.simulate.scenarios import POLICY
+from tests.scenario.scenarios import POLICY
 
 ANNOUNCED = Path(__file__).parent.parent / "data" / "inputs" / "announced_shock.mod"
 PROMISE = ("--shocks", "natural=-0.1", "--hold", "r=0@1:3", "--free", "policy")

@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import sep as library
-from sep.simulate import perturbation_moments
+from sep.perturbation import moments as perturbation_moments
 from tests.cli.running import sep
 from tests.perturb.models import DATA, SKEWED, solved
 

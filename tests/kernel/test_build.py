@@ -8,14 +8,14 @@ import pytest
 import sep
 from bench.multicountry import model_text
 from sep import cache
+from sep.engine.engine import Engine
+from sep.inputs.draws import draw
 from sep.kernel import build
 from sep.kernel.driver import load
 from sep.kernel.system import System
-from sep.simulate.draws import draw
-from sep.simulate.engine import Engine
+from tests.engine.test_reference_paths import distance_from_reference
 from tests.engines import distance, model_of, run, small_model
 from tests.kernel.cpus import OTHER_CPUS
-from tests.simulate.test_reference_paths import distance_from_reference
 
 EPISODE = "term_premium_episode-order5-hybrid3.csv"
 
@@ -106,7 +106,7 @@ def test_the_oldest_entries_make_room(tmp_path, monkeypatch):
 
 def test_a_warm_start_imports_neither_numba_nor_scipy():
     script = (
-        "import sys, sep; from sep.simulate.engine import Engine;"
+        "import sys, sep; from sep.engine.engine import Engine;"
         "Engine(sep.load('nk_zlb'), sep.Method()); print({'numba', 'scipy'} & set(sys.modules))"
     )
     runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]

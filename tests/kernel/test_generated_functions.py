@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 
+from sep.algebra.expression import FUNCTIONS, Evaluator, apply, constant, switch
 from sep.kernel.emit import emit
 from sep.kernel.lowering import lower
 from sep.kernel.machine import Cpu, LoadedCode, compile_ir
 from sep.kernel.trace import Program, row
-from sep.model.expression import FUNCTIONS, Evaluator, apply, constant, switch
 from tests.kernel.cpus import HOST, OTHER_CPUS
 
 WIDTH = 8

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import sep
-from tests.model.reading import DATA, evaluate, read, refusal, response, steady
+from tests.modfile.reading import DATA, evaluate, read, refusal, response, steady
 
 
 def bounded(equations, names="y", rest=""):

@@ -3,7 +3,7 @@ import pytest
 
 import sep
 from sep.model.distributions import parse_distribution, parse_flags
-from sep.model.load import from_recipe
+from sep.modfile.load import from_recipe
 from tests.perturb.models import DATA, normal_power
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sep
+from sep.engine.engine import Engine
 from sep.kernel.system import System
-from sep.simulate.engine import Engine
 from sep.solve.ending import terminal_rule
 from tests.engines import SOLVERS, distance, model_of, run, small_model
 

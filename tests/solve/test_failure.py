@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import sep
+from sep.engine.block import STATUSES
+from sep.inputs.draws import draw
 from sep.kernel.workspace import Outcome
-from sep.simulate.block import STATUSES
-from sep.simulate.draws import draw
+from sep.solve.kernel_newton import SweepNewton
 from sep.solve.newton import Marched
-from sep.solve.sweep import SweepNewton
 from tests.engines import SOLVERS, distance, model_of, run, small_model
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sep
-from sep.simulate.engine import Engine
+from sep.engine.engine import Engine
 from tests.engines import SOLVERS, distance, model_of, run, small_model
 
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)

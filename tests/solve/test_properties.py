@@ -7,7 +7,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import sep
-from sep.simulate.engine import Engine
+from sep.engine.engine import Engine
 from tests.engines import distance, model_of, run
 
 

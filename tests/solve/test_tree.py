@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sep
-from sep.simulate.engine import Engine
+from sep.engine.engine import Engine
 from sep.solve.tree import Tree, TreeSize
 
 

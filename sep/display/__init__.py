@@ -1,0 +1,1 @@
+"""Tables, numbers as text, and the plots' style."""

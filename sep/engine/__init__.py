@@ -1,0 +1,1 @@
+"""One path: solve a period, keep its root, and go on."""

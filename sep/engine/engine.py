@@ -1,0 +1,256 @@
+"""The extended path: solve a tree, keep its root, and go on to the next period."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sep.algebra.expression import Evaluator, Expr
+from sep.engine import seams
+from sep.engine.block import STATUSES, Block
+from sep.engine.fit_record import from_record
+from sep.errors import Failure, InputError, SolveError
+from sep.kernel.system import Tails
+from sep.kernel.workspace import Outcome
+from sep.model.model import Array, Model
+from sep.settings import Method
+from sep.solve.continuation import Problem
+from sep.solve.kernel_newton import SweepNewton
+from sep.solve.newton import Marched
+from sep.solve.period import PeriodSolver
+
+WORK_A_CALL = 1e8
+"""Nodes times variables times states in a call of the driver, which Ctrl-C cannot interrupt."""
+
+
+def needs_fit(model: Model, method: Method) -> bool:
+    """Risk has no effect at order 0, without shocks or without leads."""
+    has_risk = len(model.live_shocks) and len(model.forward)
+    return method.hybrid == "fitted" and method.order > 0 and bool(has_risk)
+
+
+class Engine:
+    """Simulates one model by one method. It keeps its last tree as the next warm start."""
+
+    def __init__(
+        self,
+        model: Model,
+        method: Method,
+        *,
+        fit: dict[str, Any] | None = None,
+        tails: Tails | None = None,
+        fixed_end: bool = False,
+    ) -> None:
+        """`fit` is what `--hybrid fitted` needs, as made for this model and horizon.
+
+        `fixed_end` imposes the terminal values even where the model does not tend to them.
+        """
+        self.model, self.fit = model, None
+        self.method = method.resolved(len(model.live_shocks))
+        if tails is None and needs_fit(model, self.method):
+            assert fit is not None, "`fitted.obtain.engine_for` makes the fit"
+            self.fit, tails = fit, from_record(model, fit)
+        self.solver = PeriodSolver(model, self.method, tails, fixed_end=fixed_end)
+        self._binds = Evaluator([bound.binds for bound in model.bounds])
+        work = self.solver.stack.tree.size * len(model.unknowns) * (1 + len(model.states))
+        self._periods_a_call = int(np.clip(WORK_A_CALL / work, 1, 2048))
+
+    @property
+    def measured_error(self) -> float:
+        """The largest error that the kernel's audits have found, as a share of 1 + |value|."""
+        newtons = (self.solver.newton, self.__dict__.get("abreast"))
+        errors = [each.workspace.largest_error for each in newtons if isinstance(each, SweepNewton)]
+        return max(errors, default=0.0)
+
+    def set_tails(self, coefficients: Array, terminal: Array) -> None:
+        """Change the numbers in the `tails` that this engine was given."""
+        self.solver.set_tails(coefficients, terminal)
+        if self.__dict__.get("abreast"):
+            self.solver.restart(self.__dict__["abreast"])
+
+    def run(
+        self, state: Array, shocks: Array, *, first_period: int = 1, announced: Array | None = None
+    ) -> Block:
+        """From last period's values, through the surprises `shocks` (periods, m).
+
+        Agents know `announced` (rows, m) all along; its first row is the first period's.
+        The block ends early, with a failure, at a period that has no solution.
+        """
+        state, shocks = np.asarray(state, float), np.asarray(shocks, float)
+        news = _without_trailing_zeros(announced)
+        blocks = []
+        for period in range(min(len(news), len(shocks))):
+            problem = Problem(state, shocks[period], self._by_depth(news[period:]))
+            blocks.append(self._solve(problem, first_period + period))
+            if blocks[-1].failure:
+                return Block.join(blocks)
+            state = blocks[-1].values[-1]
+        rest = shocks[len(blocks) :]
+        in_stretches = self._lanes > 1 and len(rest) >= 2 * self._overlap + 4 * self._lanes
+        run = self._run_in_stretches if in_stretches else self._run_alone
+        return Block.join([*blocks, run(state, rest, first_period + len(blocks))])
+
+    def run_many(
+        self, states: Array, shocks: Array, *, first_period: int = 1, announced: Array | None = None
+    ) -> list[Block]:
+        """`run` for each of `states` (paths, n) and `shocks` (paths, periods, m)."""
+        states, shocks = np.asarray(states, float), np.asarray(shocks, float)
+        lanes = self._lanes if len(_without_trailing_zeros(announced)) == 0 else 1
+        blocks: list[Block] = []
+        for start in range(0, len(states), lanes):
+            some = slice(start, start + lanes)
+            if len(states[some]) > 1:
+                blocks += self._run_abreast(states[some], shocks[some], first_period)
+            else:
+                state, path = states[start], shocks[start]
+                blocks.append(self.run(state, path, first_period=first_period, announced=announced))
+        return blocks
+
+    def foresee(self, state: Array, exogenous: Array) -> Array:
+        """The perfect-foresight path over the whole horizon: (horizon, n)."""
+        if self.method.order > 0:
+            raise InputError("a perfect-foresight path needs --order 0")
+        no_surprise = np.zeros(len(self.model.shocks))
+        problem = Problem(np.asarray(state, float), no_surprise, self._by_depth(exogenous))
+        failure = self._solve(problem, 1).failure
+        if failure:
+            raise SolveError(failure.message, failure)
+        return self.solver.whole_tree(problem)
+
+    @cached_property
+    def abreast(self) -> SweepNewton:
+        """The solver that puts several paths in one vector."""
+        assert self.solver.kernel is not None
+        newton = SweepNewton(self.solver.stack, self.solver.kernel, self._lanes)
+        self.solver.restart(newton)
+        return newton
+
+    @cached_property
+    def _lanes(self) -> int:
+        """How many trees fit in one vector."""
+        kernel = self.solver.kernel
+        return max(kernel.width // len(self.solver.stack.tree.heads), 1) if kernel else 1
+
+    @cached_property
+    def _overlap(self) -> int:
+        return seams.overlap(self.model)
+
+    def _by_depth(self, known: Array) -> Array:
+        padded = np.zeros((self.method.horizon, len(self.model.shocks)))
+        padded[: len(known)] = known[: len(padded)]
+        return padded
+
+    def _solve(self, problem: Problem, period: int) -> Block:
+        newton, state, shocks = self.solver.newton, problem.state, problem.root_shock[None]
+        newton.pose(announced=problem.announced)
+        marched = newton.march(state[None], shocks[None])
+        if marched.outcome == Outcome.CONVERGED:
+            return self._block(marched, 0, state, shocks)
+        return self._rescue(problem, period)
+
+    def _rescue(self, problem: Problem, period: int) -> Block:
+        rescued = self.solver.rescue(problem, period)
+        if isinstance(rescued, Failure):
+            return self._no_periods(rescued)
+        shock = replace(problem, shock=rescued.scale * problem.shock).root_shock
+        block = self._block(rescued.marched, 0, problem.state, shock[None])
+        status = (
+            "shrunk" if rescued.scale < 1 else "superlu" if rescued.fell_back else "continuation"
+        )
+        block.status[:], block.scale[:] = STATUSES.index(status), rescued.scale
+        return block
+
+    def _run_alone(self, state: Array, shocks: Array, first_period: int) -> Block:
+        newton, blocks, done = self.solver.newton, [self._no_periods()], 0
+        while done < len(shocks) and not blocks[-1].failure:
+            newton.pose()
+            piece = shocks[done : done + self._periods_a_call]
+            marched = newton.march(state[None], piece[None])
+            if len(marched.steps):
+                blocks.append(self._block(marched, 0, state, piece))
+                state, done = blocks[-1].values[-1], done + len(blocks[-1])
+            if marched.outcome != Outcome.CONVERGED:
+                blocks.append(self._rescue(Problem(state, shocks[done]), first_period + done))
+                state, done = [state, *blocks[-1].values][-1], done + 1
+        return Block.join(blocks)
+
+    def _run_abreast(self, states: Array, shocks: Array, first_period: int) -> list[Block]:
+        """Paths in step. Where they fail together, each solves that period alone."""
+        paths, periods = shocks.shape[:2]
+        blocks = [[self._no_periods()] for _ in range(paths)]
+        states, done, alive = states.copy(), 0, list(range(paths))
+        while done < periods and alive:
+            in_lanes = np.resize(alive, self._lanes)  # spare lanes repeat live paths
+            piece = shocks[in_lanes, done : done + self._periods_a_call]
+            marched = self.abreast.march(states[in_lanes], piece)
+            for lane, path in enumerate(alive if len(marched.steps) else []):
+                blocks[path].append(self._block(marched, lane, states[path], piece[lane]))
+                states[path] = blocks[path][-1].values[-1]
+            done += len(marched.steps)
+            if marched.outcome != Outcome.CONVERGED:
+                self.solver.restart(self.abreast)
+                for path in alive:
+                    block = self._solve(
+                        Problem(states[path], shocks[path, done]), first_period + done
+                    )
+                    blocks[path].append(block)
+                    states[path] = [states[path], *block.values][-1]
+                alive, done = [path for path in alive if not blocks[path][-1].failure], done + 1
+        return [Block.join(pieces) for pieces in blocks]
+
+    def _run_in_stretches(self, state: Array, shocks: Array, first_period: int) -> Block:
+        """One path as a stretch a lane. A stretch that misses its seam is solved again."""
+        lanes, overlap = self._lanes, self._overlap
+        stride = (len(shocks) - overlap) // lanes
+        starts = stride * np.arange(lanes)
+        guesses = np.vstack([state, np.tile(self.solver.rest.tree[0], (lanes - 1, 1))])
+        rows = starts[:, None] + np.arange(stride + overlap)
+        first, *others = self._run_abreast(guesses, shocks[rows], first_period)
+        blocks, done = [first], stride + overlap
+        for stretch in [*others, None]:
+            if blocks[-1].failure:
+                break
+            state = blocks[-1].values[-1]
+            if (
+                stretch
+                and not stretch.failure
+                and seams.meets(self.model, state, stretch.values[overlap - 1])
+            ):
+                blocks.append(stretch.after(overlap))
+            else:
+                end = len(shocks) if stretch is None else done + stride
+                blocks.append(self._run_alone(state, shocks[done:end], first_period + done))
+            done += stride
+        return Block.join(blocks)
+
+    def _block(self, marched: Marched, path: int, state: Array, shocks: Array) -> Block:
+        values, model = marched.values[path], self.model
+        count = len(values)
+
+        def value_of(node: Expr) -> Array:
+            if node.name in model.shocks:
+                return shocks[:count, model.shocks.index(node.name)]
+            index = self.solver.stack.system.position[node.name]
+            if node.shift < 0:
+                return np.concatenate([state[index, None], values[:-1, index]])
+            return (marched.leads[path] if node.shift else values)[:, index]
+
+        binding = np.empty((count, len(model.bounds)), bool)
+        for column, binds in enumerate(self._binds(value_of)):
+            binding[:, column] = binds > 0.5
+        return Block(values, binding, np.zeros(count, np.int8), np.ones(count), marched.steps)
+
+    def _no_periods(self, failure: Failure | None = None) -> Block:
+        values = np.empty((0, len(self.model.unknowns)))
+        binding = np.empty((0, len(self.model.bounds)), bool)
+        return Block(
+            values, binding, np.empty(0, np.int8), np.empty(0), np.empty(0, np.int64), failure
+        )
+
+
+def _without_trailing_zeros(announced: Array | None) -> Array:
+    if announced is None:
+        return np.zeros((0, 0))
+    rows = np.flatnonzero(np.any(announced, axis=1))
+    return np.asarray(announced, float)[: rows.max(initial=-1) + 1]

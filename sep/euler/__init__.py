@@ -1,0 +1,1 @@
+"""`sep accuracy`: Euler errors against cost."""

@@ -1,0 +1,232 @@
+"""`sep.accuracy`."""
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sep.engine.euler_equations import Equations
+from sep.engine.euler_errors import EulerErrors, Path, euler_errors
+from sep.engine.horizon import HorizonWatch
+from sep.errors import Failure, InputError, SepWarning, SolveError
+from sep.euler import settings as choices
+from sep.euler.result import Measurements, dataset, save
+from sep.euler.settings import Setting
+from sep.inputs.draws import draw
+from sep.inputs.options import Bounds, choose_bounds
+from sep.model.model import Array, Model
+from sep.modfile.load import load
+from sep.results.rows import check_table
+from sep.settings import Method, flag
+from sep.simulation.driver import choose_resources
+from sep.simulation.execution import Progress
+from sep.simulation.plan import DEFAULT_PERIODS, Sample, choose_sample
+from sep.solve.quadrature import Quadrature
+from sep.workers.tasks import Crew
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_SOLVES_A_TASK = 1000
+_WARM_UP = 3
+
+
+def accuracy(
+    model: Model | str | os.PathLike[str],
+    *,
+    units: str | Sequence[str] | None = None,
+    perturbation: int | Sequence[int] | None = None,
+    pruned: bool = True,
+    check_quadrature: str | None = None,
+    check_nodes: int | None = None,
+    target: float = 1e-5,
+    target_max: float | None = None,
+    periods: int | None = None,
+    shocks: Any = None,
+    seed: int = 0,
+    replications: int = 1,
+    burn_in: int = 0,
+    initial: Any = None,
+    bounds: Bounds = True,
+    method: Method | Sequence[Method] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    backend: Any = "local",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    **method_fields: Any,
+) -> "Dataset":
+    """Euler errors along a simulated path, for one setting of the method or for several.
+
+    Each field of the method may be a list, as in `order=[0, 1, 5]`; every combination is then
+    measured on the same draws, along the dimension `setting`.
+
+    By `equation`, the result has the `mean` and the `max` of log10 of the error, and the same
+    `_at_bound` and `_away`; `log_error` and `binds` have every period. For each setting it has the
+    CPU `seconds` a period and whether it `meets` the target. The attribute `cheapest` names the
+    fastest that does.
+
+    Args:
+        units: a variable, or several in order of preference. An error is then the relative change
+            in it that would remove the error. Otherwise, and in an equation without it, an error
+            is a share of the equation's largest term at the steady state.
+        perturbation: the orders of perturbation rules to measure, against the model with its
+            bounds. The extended path is then measured only if some field of the method is given.
+        pruned: whether those rules are pruned.
+        check_quadrature: the rule of the expectation that measures the errors. By default
+            "aligned" if a setting uses that; else "gauss-hermite", or "unscented" beyond 3 shocks.
+        check_nodes: its nodes a shock. By default more than any setting's: at least 7, 5 or 3 for
+            one, two or three shocks, and 31 if aligned.
+        target: the geometric mean of the error that no equation may exceed.
+        target_max: the error that no equation may exceed in any period.
+        out: a .csv file, with a row for each equation and setting.
+
+    The other arguments are those of `sep.simulate`.
+
+    Raises:
+        SolveError: if a period could not be measured. Its `result` has all the others.
+    """
+    resources = choose_resources(backend, workers, scheduler)
+    table = check_table(out, [shocks, initial])
+    targets = _targets(target=target, target_max=target_max)
+    model = choose_bounds(load(model), bounds)
+    units = [] if units is None else choices.several(units, "units")
+    equations = Equations(model, units)
+    if periods is None and shocks is None:
+        periods = DEFAULT_PERIODS  # the file's own is the length of another job
+    sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
+    chosen = {name: value for name, value in method_fields.items() if value is not None}
+    orders = [] if perturbation is None else choices.several(perturbation, "perturbation")
+    only_rules = orders and method is None and not chosen
+    methods = [] if only_rules else choices.choose_methods(model, method, chosen)
+    rule = choices.measuring_rule(model, methods, check_quadrature, check_nodes)
+    _caution(equations, units, bool(orders))
+    settings = choices.engine_settings(model, methods, initial)
+    settings += choices.rule_settings(model, orders, pruned, initial)
+    work = sample.length + sample.periods * len(rule.weights)
+    with Crew(resources, progress, len(settings) * sample.replications * work) as crew:
+        found = _measure_all(crew, settings, sample, units, rule)
+    result = dataset(equations, found, sample, len(rule.weights), targets)
+    if table:
+        save(result, table, overwrite)
+    _conclude(model, found, result)
+    return result
+
+
+@dataclass(frozen=True)
+class _Walk:
+    setting: Setting
+    sample: Sample
+    replication: int
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    setting: Setting
+    units: list[str]
+    rule: Quadrature
+    values: Array
+    """From the period before the first."""
+    shocks: Array
+
+
+def _walk(task: _Walk) -> tuple[Path, float]:
+    """A path from the end of its burn-in, and its CPU seconds a period."""
+    setting, sample, model = task.setting, task.sample, task.setting.shipped.model()
+    if sample.shocks is None:
+        shocks = draw(model, sample.seed, task.replication, 0, sample.length)
+    else:
+        shocks = np.pad(sample.shocks, ((0, sample.length), (0, 0)))[: sample.length]
+    policy = setting.policy()
+    policy.path(setting.initial, shocks[:_WARM_UP], 1)  # loading code is no part of the cost
+    began = time.thread_time()
+    path = policy.path(setting.initial, shocks, 1 - sample.burn_in)
+    seconds = (time.thread_time() - began) / max(len(path.shocks), 1)
+    return Path(path.values[sample.burn_in :], path.shocks[sample.burn_in :], path.failure), seconds
+
+
+def _measure(task: _Stretch) -> EulerErrors:
+    model, policy, values = task.setting.shipped.model(), task.setting.policy(), task.values
+    equations = Equations(model, task.units)
+    return euler_errors(
+        model, policy, values[:-1], task.shocks, task.rule, equations=equations, values=values[1:]
+    )
+
+
+def _measure_all(
+    crew: Crew, settings: list[Setting], sample: Sample, units: list[str], rule: Quadrature
+) -> list[Measurements]:
+    found = [Measurements(setting) for setting in settings]
+    paths = [(each, number) for each in found for number in range(sample.replications)]
+    walks = [_Walk(each.setting, sample, number) for each, number in paths]
+    nodes, places, stretches = len(rule.weights), [], []
+    stride = math.ceil(_SOLVES_A_TASK / nodes)
+    for (each, number), (path, seconds) in zip(paths, crew.map(_walk, walks), strict=True):
+        each.paths.append(path)
+        each.seconds += seconds / sample.replications
+        for start in range(0, len(path.shocks), stride):
+            values, shocks = path.values[start:][: stride + 1], path.shocks[start:][:stride]
+            places.append((each, number, start))
+            stretches.append(_Stretch(each.setting, units, rule, values, shocks))
+        crew.advance(sample.length + nodes * (sample.periods - len(path.shocks)))
+    for (each, number, start), errors in zip(places, crew.map(_measure, stretches), strict=True):
+        each.pieces[number, start] = errors
+        crew.advance(nodes * len(errors.errors))
+    return found
+
+
+def _targets(**targets: Any) -> dict[str, float]:
+    for name, value in targets.items():
+        is_absent = value is None and name == "target_max"
+        if not (is_absent or (isinstance(value, Real) and 0 < float(value) < math.inf)):
+            raise InputError(f"{flag(name)} must be an error above 0, such as 1e-5, not {value!r}")
+    return {name: float(value) for name, value in targets.items() if value is not None}
+
+
+def _caution(equations: Equations, units: list[str], has_rules: bool) -> None:
+    model, judged = equations.model, equations.judged(has_rules)
+    if units and not any(np.array(equations.units, object)[judged]):
+        raise InputError(
+            f"--units: no forward-looking equation holds this period's {' or '.join(units)}"
+        )
+    if model.announced.any():
+        _warn("the paths of the varexo_det are left out: errors are measured without news")
+
+
+def _conclude(model: Model, found: list[Measurements], result: "Dataset") -> None:
+    """Say all that limits the result."""
+    errors: list[Failure] = []
+    for each in found:
+        label, method = each.setting.label, each.setting.method
+        if method:
+            watch = HorizonWatch(model, method, each.setting.initial, result.attrs["periods"])
+            for (number, start), piece in each.pieces.items():
+                watch.see(
+                    each.paths[number].values[start + 1 :][: len(piece.errors)], piece.binding
+                )
+            watch.finish()
+        if count := sum(int(piece.unremoved.any(axis=1).sum()) for piece in each.pieces.values()):
+            _warn(
+                f"{label}: in {count:,} periods no change in the variable of --units removes an "
+                "error, which is there a share of its equation's largest term"
+            )
+        stopped = [path.failure for path in each.paths if path.failure]
+        unmeasured = each.unmeasured()
+        if unmeasured and method and method.on_failure == "shrink":
+            _warn(f"{label}: {unmeasured.message}")
+        elif unmeasured:
+            stopped.append(unmeasured)
+        errors += [replace(why, message=f"{label}: {why.message}") for why in stopped[:2]]
+    if errors:
+        raise SolveError("\n".join(why.message for why in errors), errors[0], result)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SepWarning, stacklevel=4)

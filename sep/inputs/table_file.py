@@ -1,0 +1,172 @@
+"""Find the table in a file: its header below any title, and its columns beside any dates."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from sep.errors import InputError, Location
+from sep.inputs.table_cells import Reading, Row, readings
+from sep.inputs.table_columns import (
+    NUMBER,
+    Column,
+    Names,
+    check_sequence,
+    is_label,
+    looks_like_dates,
+    numbers,
+)
+from sep.model.model import Array
+from sep.results.layout import SCALE
+
+_HEADER_WITHIN = 200
+"""Rows in which the header is sought."""
+_BESIDE = re.compile(f"{SCALE}$|implied_")
+"""Columns that a saved result may have beside its variables."""
+
+
+@dataclass(frozen=True)
+class _Table:
+    reading: Reading
+    top: list[Row]
+    """The first rows, already taken from the reading."""
+    header: int
+    merit: tuple[bool, int]
+    """Whether a number stands below a known name, and how many names are known."""
+
+
+def read_series(path: Path, names: Names, *, state: bool = False) -> dict[str, Array]:
+    """The columns of a file, by the model's names.
+
+    A `state` may also be written downwards, a name and a value to a row; and as only its last
+    rows count, their labels may be anything.
+    """
+    table = _best_table(path, names)
+    file = f"{path}[{table.reading.sheet}]" if table.reading.sheet else str(path)
+    rows = table.top[table.header :] + list(table.reading.rows)
+    if state and _runs_downwards(rows):
+        _refuse_values_above(table.top[: table.header], names, file)
+        columns = [Column(row.cells[0], [_cell(row, 1)], file, [row.line]) for row in rows]
+    else:
+        _refuse_numbers_above(table.top[: table.header], names, file)
+        columns = _without_labels(_columns(rows, file), names, ordered=not state)
+    if state:
+        columns = [c for c in columns if names.matches(c.heading) or not _BESIDE.match(c.heading)]
+    resolved = names.resolve([column.heading for column in columns], Location(file, rows[0].line))
+    return dict(zip(resolved, numbers(columns, table.reading.separator), strict=True))
+
+
+def _best_table(path: Path, names: Names) -> _Table:
+    tops = [(reading, list(islice(reading.rows, _HEADER_WITHIN))) for reading in readings(path)]
+    tables = [
+        _Table(reading, top, index, merit)
+        for reading, top in tops
+        for index in range(len(top))
+        if (merit := _merit(top, index, names))[1]
+    ]
+    if not tables:
+        raise _no_header([top for _, top in tops], names, path)
+    sheets = dict.fromkeys(t.reading.sheet for t in tables if t.merit[0] and t.reading.sheet)
+    if len(sheets) > 1:
+        message = f"the sheets {' and '.join(map(repr, sheets))} each hold {names.kind}s"
+        raise InputError(f"{message}; save the one that you want alone", Location(str(path)))
+    return max(tables, key=lambda table: table.merit)
+
+
+def _merit(rows: list[Row], index: int, names: Names) -> tuple[bool, int]:
+    row = rows[index]
+    known = [i for i, cell in enumerate(row.cells) if names.matches(cell)]
+    below = [_cell(below, i) for below in rows[index + 1 : index + 2] for i in known]
+    beside = row.cells[1:] if known == [0] and len(row.cells) == 2 else []
+    return any(NUMBER.fullmatch(cell) for cell in below + beside), len(known)
+
+
+def _no_header(tops: list[list[Row]], names: Names, path: Path) -> InputError:
+    if not any(tops):
+        return InputError("the file is empty", Location(str(path)))
+    words = [
+        (cell, row.line)
+        for top in tops
+        for row in top[:10]
+        for cell in row.cells
+        if cell and not NUMBER.fullmatch(cell) and not is_label(cell)
+    ]
+    for word, line in sorted(words, key=lambda pair: len(pair[0])):
+        if names.closest(word):
+            message = f"{word!r} is not a {names.kind} of the model. {names.advice(word)}"
+            return InputError(message, Location(str(path), line))
+    first = next(top[0] for top in tops if top)
+    message = f"no header names a {names.kind}; the first row is {' '.join(first.cells)[:60]!r}"
+    return InputError(f"{message}. {names.advice()}", Location(str(path), first.line))
+
+
+def _cell(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def _runs_downwards(rows: list[Row]) -> bool:
+    return all(len(row.cells) <= 2 for row in rows) and bool(NUMBER.fullmatch(_cell(rows[0], 1)))
+
+
+def _refuse_values_above(title: list[Row], names: Names, file: str) -> None:
+    """What was passed over as a title may be a misspelt name, or a name with a bad value."""
+    for row in title:
+        name, value = row.cells[0], _cell(row, 1)
+        if names.matches(name):
+            numbers([Column(name, [value], file, [row.line])], None)
+        elif row is title[-1] and NUMBER.fullmatch(value) and not is_label(name):
+            names.resolve([name], Location(file, row.line))
+
+
+def _refuse_numbers_above(title: list[Row], names: Names, file: str) -> None:
+    data = [row for row in title if all(NUMBER.fullmatch(cell) for cell in row.cells if cell)]
+    if len(data) > 1 or (data and any(names.matches(c) for row in title for c in row.cells)):
+        message = "there are rows of numbers above the header; keep one table in the file"
+        raise InputError(message, Location(file, data[0].line))
+
+
+def _columns(rows: list[Row], file: str) -> list[Column]:
+    header, *body = rows
+    if not body:
+        raise InputError("there is a header, but no row of numbers", Location(file, header.line))
+    for row in body:
+        if len(row.cells) > len(header.cells):
+            raise InputError(
+                f"this row has {len(row.cells)} cells, but the header has {len(header.cells)}; "
+                "name every column, and with decimal commas separate the cells by semicolons",
+                Location(file, row.line),
+            )
+    lines = [row.line for row in body]
+    columns = [
+        Column(heading, [_cell(row, i) for row in body], file, lines)
+        for i, heading in enumerate(header.cells)
+    ]
+    return [column for column in columns if column.heading or any(column.texts)]
+
+
+def _without_labels(columns: list[Column], names: Names, *, ordered: bool) -> list[Column]:
+    labels: list[Column] = []
+    series: list[Column] = []
+    for column in columns:
+        may_label = not series or (column.heading and is_label(column.heading))
+        if may_label and not names.matches(column.heading) and _labels_rows(column, names):
+            labels.append(column)
+        elif column.heading:
+            series.append(column)
+        else:
+            raise InputError("a column has values but no name", column.place(0))
+    if ordered and len(labels) == 1:
+        check_sequence(labels[0])
+    return series
+
+
+def _labels_rows(column: Column, names: Names) -> bool:
+    if not column.heading:  # an index, unless it is a series that has lost its name
+        return not any(NUMBER.fullmatch(t) and not t.isdecimal() for t in column.texts)
+    if column.heading.casefold() == "replication":
+        if len(set(column.texts)) > 1:
+            raise InputError("the table holds several paths; keep one replication", column.place(0))
+        return True
+    if is_label(column.heading):
+        return True
+    return looks_like_dates(column.texts) and not names.closest(column.heading)

@@ -1,0 +1,1 @@
+"""`sep check`: whether a model can be simulated."""

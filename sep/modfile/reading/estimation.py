@@ -1,0 +1,68 @@
+"""Starting values for estimation, which stand in where the file gives no other value."""
+
+import re
+
+from sep.errors import Location, ModelError, listed
+from sep.modfile.grammar.scanner import Statement
+from sep.modfile.grammar.text import Span
+from sep.modfile.reading.modfile import ModFile
+from sep.modfile.reading.scalars import NumberScope
+from sep.modfile.reading.shocks import from_correlation, pair
+
+_SUBJECT = re.compile(r"\s*(?:(stderr)\s+(\w+)|(corr)\s+(\w+)\s*,\s*(\w+)|(\w+))\s*,", re.I)
+
+
+def read_starting_values(file: ModFile, statement: Statement, scope: NumberScope) -> None:
+    for line in statement.body:
+        match = _SUBJECT.match(line.text)
+        start = _start(_cells(line.part(match.end())), scope) if match else None
+        if match and start is not None:
+            first, *names = [word for word in match.groups() if word]
+            file.estimated[(first.lower() if names else first, *names)] = start
+
+
+def _cells(span: Span) -> list[Span]:
+    cells, start, depth = [], 0, 0
+    for match in re.finditer(r"[(),]", span.text):
+        depth += (match[0] == "(") - (match[0] == ")")
+        if match[0] == "," and depth == 0:
+            cells.append(span.part(start, match.start()))
+            start = match.end()
+    return [*cells, span.part(start)]
+
+
+def _start(cells: list[Span], scope: NumberScope) -> float | ModelError | None:
+    """The initial value if one is given, and otherwise the prior mean."""
+    words = [cell.text.strip().lower() for cell in cells]
+    shape = next((k for k, word in enumerate(words) if re.search(r"_pdf$", word)), None)
+    if shape != 0 and words[0] not in ("", "nan"):
+        return scope.attempt(cells[0])
+    if shape is None:
+        return None
+    given = {k - shape: scope.attempt(cells[k]) for k in range(shape + 1, len(cells)) if words[k]}
+    low, high = given.get(3), given.get(4)
+    if 1 not in given and isinstance(low, float) and isinstance(high, float):
+        return (low + high) / 2
+    return given.get(1)
+
+
+def use_starting_values(file: ModFile) -> None:
+    used = []
+    for key, value in sorted(file.estimated.items(), key=lambda item: len(item[0])):
+        names = key[1:]
+        if not names:
+            if file.kind(key[0]) != "parameters" or key[0] in file.parameters:
+                continue
+            file.parameters[key[0]] = value
+        elif {file.kind(name) for name in names} != {"varexo"} or (
+            pair(names[0], names[-1]) in file.covariances
+        ):
+            continue
+        elif key[0] == "stderr":
+            file.covariances[key[1], key[1]] = value * value if isinstance(value, float) else value
+        else:
+            covariance = from_correlation(file, key[1], key[2], value, Location(file.name))
+            file.covariances[pair(*names)] = covariance
+        used.append(" ".join(key))
+    if used:
+        file.notes.append(f"Starting values of estimated_params stand in for: {listed(used)}.")

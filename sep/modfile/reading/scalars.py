@@ -1,0 +1,112 @@
+"""Expressions outside the model block, which stand for numbers."""
+
+import math
+import re
+from collections.abc import Callable
+
+from sep.algebra.expression import Expr, constant
+from sep.errors import ModelError, lines, listed, suggestion
+from sep.modfile.grammar import formula
+from sep.modfile.grammar.syntax import Node, parse
+from sep.modfile.grammar.text import Span
+from sep.modfile.matlab import matrices
+from sep.modfile.reading.modfile import ModFile, needed
+
+_MATLAB_ONLY = re.compile(r"[A-Za-z_)]\.[A-Za-z_]|['\"\[{@:]")
+
+
+class NumberScope:
+    """Names stand for the values that `lookup` gives; it returns None for an unknown name."""
+
+    def __init__(self, file: ModFile, lookup: Callable[[str], float | ModelError | None]) -> None:
+        self._file = file
+        self._lookup = lookup
+        self.calculator = matrices.Calculator(file.matrices, self.value)
+
+    def value(self, node: Node, span: Span) -> float:
+        return formula.build(node, span, self).value
+
+    def attempt(self, span: Span) -> float | ModelError:
+        """The value of an expression, or why it has none. A slip of syntax is raised at once."""
+        try:
+            node = parse(span)
+        except ModelError:
+            if not _MATLAB_ONLY.search(span.text):
+                raise
+            return span.error("this is MATLAB code, which is not run; write the value itself")
+        try:
+            return self.value(node, span)
+        except ModelError as error:
+            return error
+
+    def knows(self, name: str) -> bool:
+        return False
+
+    def name(self, node: Node, span: Span) -> Expr:
+        name = node.text
+        self._file.looked_up.add(name)
+        if name in self._file.matrices and name not in self._file.symbols:
+            return self._single(node, span)
+        found = self._lookup(name)
+        if found is None and name not in self._file.symbols:
+            found = matrices.CONSTANTS.get(name)
+        if found is None:
+            raise span.error(self._why_unknown(name), node.at)
+        return constant(needed(found))
+
+    def _why_unknown(self, name: str) -> str:
+        if name in self._file.symbols:
+            return f"'{name}' has no value yet{_likely_cause(self._file, name)}"
+        known = [*self._file.symbols, *self._file.workspace]
+        hint = suggestion(name, known) or _likely_cause(self._file, name)
+        return f"'{name}' is not declared, and has no value{hint}"
+
+    def call(self, node: Node, span: Span) -> Expr:
+        name = node.text
+        if name in self._file.symbols and name not in matrices.FUNCTIONS:
+            raise span.error(f"'{name}' takes no lead or lag outside the model", node.at)
+        if isinstance(unknown := self._file.workspace.get(name), ModelError):
+            raise unknown
+        formula.arguments(node, span, len(node.args) - 2)
+        return self._single(node, span)
+
+    def _single(self, node: Node, span: Span) -> Expr:
+        value = self.calculator.value(node, span)
+        if value.size != 1:
+            raise span.error(f"'{node.text}' gives {value.size} numbers here, not one", node.at)
+        return constant(value.item())
+
+
+class Unassigned(ModelError):
+    """A parameter is needed and never got a value."""
+
+
+def unassigned(file: ModFile, name: str, *others: str) -> Unassigned:
+    nor = f", nor {'have' if others[1:] else 'has'} {listed(others)}" if others else ""
+    hint = _likely_cause(file, name) or f"; assign it in the file, or pass --set {name}=VALUE"
+    message = f"the parameter '{name}' has no value{nor}{hint}"
+    return Unassigned(message, file.symbols[name].location)
+
+
+def _likely_cause(file: ModFile, name: str) -> str:
+    if name in file.helpers:
+        line = file.helpers[name].line
+        return f"; line {line} assigns it before it is declared, or in MATLAB code"
+    unused = [helper for helper in file.helpers if helper not in file.looked_up]
+    for helper in unused[:1000]:
+        if suggestion(helper, [name]):
+            line = file.helpers[helper].line
+            return f"; line {line} assigns '{helper}': did you mean '{name}'?"
+    if file.opaque:
+        return f"; the MATLAB code that may set it ({lines(file.opaque, file.name)}) is not run"
+    return ""
+
+
+def assignment(span: Span) -> tuple[str, Span] | None:
+    """The two sides of `NAME = ...`."""
+    match = re.match(r"\s*([A-Za-z_][A-Za-z0-9_]*)\s*=(?!=)", span.text)
+    return (match[1], span.part(match.end())) if match else None
+
+
+def finite(value: float, what: str, span: Span) -> float | ModelError:
+    return value if math.isfinite(value) else span.error(f"{what} is {value}".replace("nan", "NaN"))

@@ -1,0 +1,191 @@
+"""The deterministic steady state: verified where the user gives it, and otherwise searched for."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sep.algebra.expression import Evaluator, Expr, apply, constant, rewrite, symbol, symbols
+from sep.algebra.newton import CLOSE, Point, terms_of
+from sep.algebra.roots import find_root, only_root
+from sep.errors import ModelError, listed
+from sep.model.model import Equation
+from sep.modfile.reading.modfile import EXOGENOUS, ModFile, Numbers, needed
+from sep.modfile.reading.scalars import unassigned
+from sep.modfile.steady.stated import Given, stated_values
+from sep.modfile.system.equations import System
+
+ROUGH = 1e-5
+"""The largest residual that Dynare lets pass. Such a steady state is refined, not refused."""
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    levels: dict[str, float]
+    """Of the declared variables, endogenous and exogenous."""
+    parameters: Numbers
+    given: dict[str, float] = field(default_factory=dict)
+    """What steady_state_model or the Python function returned."""
+
+
+class NotFound(ModelError):
+    """The search for a steady state failed."""
+
+
+def fold(roots: Sequence[Expr], values: Mapping[Expr, Expr]) -> list[Expr]:
+    """Substitute the values. A limit at infinity takes its bound away."""
+
+    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if node.op in ("add", "sub") and any(math.isinf(arg.value) for arg in args):
+            return apply(node.op, *[arg if arg.is_constant else 0 for arg in args])
+        return values.get(node)
+
+    return rewrite(roots, rule)
+
+
+def parameter_values(file: ModFile, parameters: Numbers, roots: Sequence[Expr]) -> dict[Expr, Expr]:
+    """The parameters that the expressions hold; an error for the first without a value."""
+    held = {x.name for x in symbols(roots)}
+    names = [name for name in file.names("parameters") if name in held]
+    values = {symbol(k): constant(needed(parameters[k])) for k in names if k in parameters}
+    if missing := [name for name in names if name not in parameters]:
+        raise unassigned(file, *missing)
+    return values
+
+
+def steady_state(
+    file: ModFile,
+    system: System,
+    parameters: Numbers,
+    levels: Mapping[str, float],
+    *,
+    effort: float = 1.0,
+) -> SteadyState:
+    """The steady state at the exogenous `levels`; the endogenous ones are a guess."""
+    exogenous = {name: levels.get(name, 0.0) for name in file.names(*EXOGENOUS)}
+    for name, level in exogenous.items():
+        if not math.isfinite(level):
+            raise ModelError(f"the level of '{name}' is {level}", file.symbols[name].location)
+    residuals = [equation.residual for equation in system.static]
+    residuals = fold(residuals, {symbol(k): constant(v) for k, v in exogenous.items()})
+    stated = stated_values(file, parameters, levels)
+    given = _inferred(file, stated, residuals, parameters, levels)
+    parameters = parameters | {k: v for k, v in given.items() if file.kind(k) == "parameters"}
+    residuals = fold(residuals, parameter_values(file, parameters, residuals))
+    point = {symbol(name): given.get(name, levels.get(name, 0.0)) for name in file.names("var")}
+    complete = all(x.name in given for x in point)
+    if complete or file.has_steady_formulas:
+        point = _verified(file, system, residuals, point, given)
+    else:
+        point = _searched(system, residuals, point, effort)
+    return SteadyState({x.name: v for x, v in point.items()} | exogenous, parameters, given)
+
+
+def follow(
+    solve_at: Callable[[float, Mapping[str, float]], SteadyState], start: SteadyState
+) -> SteadyState | None:
+    """Continuation: `solve_at(share, guess)` from a share of 0, which `start` solves, to 1."""
+    share, stride = 0.0, 0.25
+    for _ in range(60):
+        try:
+            start = solve_at(min(share + stride, 1.0), start.levels)
+            share, stride = share + stride, stride * 1.5
+        except NotFound:
+            stride /= 3
+        if share >= 1 or stride < 1e-3:
+            break
+    return start if share >= 1 else None
+
+
+def _inferred(
+    file: ModFile,
+    given: Given,
+    residuals: list[Expr],
+    parameters: Numbers,
+    levels: Mapping[str, float],
+) -> dict[str, float]:
+    """The given values, with MATLAB's outputs at the values that make the equations hold."""
+    outputs: Point = {}
+    if given.unknown:
+        values = {symbol(name): constant(levels.get(name, 0.0)) for name in file.names("var")}
+        values |= {symbol(name): value for name, value in given.values.items()}
+        residuals = fold(residuals, values)
+        residuals = fold(residuals, parameter_values(file, parameters, residuals))
+        guess = dict.fromkeys(symbols(given.values.values()), 0.0)
+        guess |= {x: levels[k] for k, x in given.values.items() if x in guess and k in levels}
+        inferred = only_root(residuals, guess) if guess else {}
+        if inferred is None:
+            raise next(error for x, error in given.unknown.items() if x in guess)
+        outputs = inferred
+    found = Evaluator(list(given.values.values()))(outputs.__getitem__)
+    return dict(zip(given.values, map(float, found), strict=True))
+
+
+def misses(
+    equations: Sequence[Equation],
+    residuals: Sequence[Expr],
+    point: Mapping[Expr, float],
+    share: float,
+    allowance: float = 0.0,
+) -> list[tuple[Equation, float]]:
+    """The residuals above `allowance` plus a `share` of their terms, the worst first."""
+    terms = [terms_of(residual) for residual in residuals]
+    values = iter(Evaluator([*residuals, *(t for row in terms for t in row)])(point.__getitem__))
+    found = [(equation, float(next(values))) for equation in equations]
+    limits = [allowance + share * max([abs(next(values)) for _ in row]) for row in terms]
+    missed = [x for x, most in zip(found, limits, strict=True) if not abs(x[1]) <= most < math.inf]
+    return sorted(missed, key=lambda miss: -abs(miss[1]) if math.isfinite(miss[1]) else -math.inf)
+
+
+def described(missed: Sequence[tuple[Equation, float]]) -> str:
+    return listed((f"{f'{value:.3g}'.replace('nan', 'NaN')} in {eq}" for eq, value in missed), 5)
+
+
+def _verified(
+    file: ModFile, system: System, residuals: list[Expr], point: Point, given: Mapping[str, float]
+) -> Point:
+    rough = misses(system.static, residuals, point, CLOSE, CLOSE)
+    if not rough:
+        return point
+    if missed := misses(system.static, residuals, point, 100 * CLOSE, ROUGH):
+        source = "the steady-state function" if file.steady_function else "steady_state_model"
+        omitted = [x.name for x in point if x.name not in given]
+        hint = f"; it gives no value to {listed(omitted)}" if omitted else ""
+        message = f"{source} does not solve the model: the residual is {described(missed)}{hint}"
+        raise ModelError(message + _sign_hint(system, missed), missed[0][0].location)
+    refined, unsolved = find_root(residuals, point, effort=0.01)
+    near = all(abs(refined[x] - value) <= 0.01 * (1 + abs(value)) for x, value in point.items())
+    if near and not unsolved:
+        return refined
+    message = f"the steady state is not exact: the residual is {described(rough)}"
+    file.caution(message, rough[0][0].location)
+    return point
+
+
+def _sign_hint(system: System, missed: Sequence[tuple[Equation, float]]) -> str:
+    places = {equation.location for equation, _ in missed}
+    for c in system.constraints:
+        if c.residual is not None and c.location in places:
+            return (
+                f". Either '{c.variable}' is past its limit, or the residual has the wrong sign: "
+                "left side less right side must be positive at a floor and negative at a ceiling"
+            )
+    return ""
+
+
+def _searched(system: System, residuals: list[Expr], guess: Point, effort: float) -> Point:
+    point, unsolved = find_root(residuals, guess, effort=effort)
+    if not unsolved:
+        return point
+    if not misses(system.static, residuals, guess, 1e-14):
+        return guess  # a root, but with an infinite slope; `check` will name the equation
+    equations = [system.static[row] for row in unsolved]
+    block = [residuals[row] for row in unsolved]
+    missed = misses(equations, block, point, 1e-14) or [(equations[0], math.nan)]
+    held = {x.name for x in symbols(block)}
+    raise NotFound(
+        f"no steady state was found: the best point leaves a residual of {described(missed)}. "
+        f"Give better guesses in initval for {listed(x.name for x in guess if x.name in held)}, "
+        f"or give the steady state in steady_state_model or as a Python function"
+        + _sign_hint(system, missed),
+        missed[0][0].location,
+    )

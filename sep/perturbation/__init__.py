@@ -1,0 +1,1 @@
+"""`sep perturb`: moments, bonds and decompositions of a perturbation."""

@@ -1,0 +1,236 @@
+"""Simulating a rule, in the layout of any other simulation."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from perturb import Rule, unpruned
+from perturb.errors import ExplosionError
+from perturb.pruning import PrunedSystem
+from sep.algebra.expression import Evaluator, Expr, symbols
+from sep.errors import InputError, SepWarning, SolveError
+from sep.inputs.draws import draw
+from sep.inputs.tables import read_shocks
+from sep.model.model import Array, Model
+from sep.perturbation.view import View
+from sep.results import layout
+from sep.settings import Method, whole_number
+from sep.solve.perturbation import point_of_rest
+from sep.solve.rules import named_errors
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_USUAL_PERIODS = 1000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Which shocks to simulate. As in `sep.simulate`, given shocks are zero beyond their rows."""
+
+    periods: int
+    replications: int
+    burn_in: int
+    seed: int
+    given: Array | None
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        periods: int | None = None,
+        shocks: Any = None,
+        seed: int = 0,
+        replications: int = 1,
+        burn_in: int = 0,
+    ) -> "Sample":
+        burn_in, count = (
+            whole_number("burn_in", burn_in, 0),
+            whole_number("replications", replications, 1),
+        )
+        given = None if shocks is None else read_shocks(shocks, model)
+        if given is not None and (count > 1 or (periods is None and len(given) <= burn_in)):
+            raise InputError("--shocks gives one replication, and must outlast the --burn-in")
+        if periods is None:
+            periods = _USUAL_PERIODS if given is None else len(given) - burn_in
+        return cls(
+            whole_number("periods", periods, 1),
+            count,
+            burn_in,
+            whole_number("seed", seed, 0),
+            given,
+        )
+
+    def shocks(self, model: Model) -> Iterator[Array]:
+        length = self.burn_in + self.periods
+        if self.given is not None:
+            yield np.pad(self.given[:length], [(0, max(0, length - len(self.given))), (0, 0)])
+            return
+        for replication in range(self.replications):
+            yield draw(model, self.seed, replication, 0, length)
+
+
+class Path(NamedTuple):
+    """From the start of the burn-in. It is shorter than its shocks if it has a `failure`."""
+
+    values: Array
+    binding: Array
+    failure: str = ""
+
+
+class Start(NamedTuple):
+    """The states in period 0, as deviations, by the pruned system's grades."""
+
+    components: dict[tuple[int, int], Array]
+
+    @property
+    def states(self) -> Array:
+        return np.sum(list(self.components.values()), axis=0)
+
+
+def choose_start(model: Model, rule: Rule, initial: Any, pruned: bool) -> Start:
+    if not (isinstance(initial, str) and initial == "risky"):
+        return Start({(1, 0): (_stated(model, initial) - model.steady_state)[model.states]})
+    if pruned:
+        return Start({g: rest[rule.states] for g, rest in PrunedSystem(rule).rest().items()})
+    with named_errors(model):
+        return Start({(1, 0): np.nan_to_num(point_of_rest(rule, pruned=False)[rule.states])})
+
+
+def _stated(model: Model, initial: Any) -> Array:
+    if initial is None and model.scenario.histval is None:
+        return model.steady_state
+    from sep.inputs.start import initial_state
+
+    return initial_state(model, Method(order=0), initial)
+
+
+class Simulator:
+    """Paths of the series in `view`; `whole` is the rule for all of the model's unknowns."""
+
+    def __init__(self, view: View, whole: Rule, initial: Any, pruned: bool) -> None:
+        self._view, self._pruned, model = view, pruned, view.model
+        self._start = choose_start(model, whole, initial, pruned)
+        self._binds = [bound.binds for bound in model.bounds]
+        read = {node.name for node in symbols(self._binds)} - set(model.shocks)
+        rows = np.array([model.unknowns.index(name) for name in sorted(read)], np.int64)
+        self._watched = View(
+            model, whole.select(rows), tuple(sorted(read)), model.steady_state[rows]
+        )
+
+    def __call__(self, shocks: Array, first_period: int) -> Path:
+        view, failure = self._view, ""
+        try:
+            deviations = self.deviations(view.rule, shocks)
+        except ExplosionError as error:
+            deviations, failure = error.values, explosion(view, error, first_period)
+        values = view.levels + deviations[:, : len(view.names)]
+        return Path(values, self._crossings(shocks[: len(values)]), failure)
+
+    def deviations(self, rule: Rule, shocks: Array) -> Array:
+        if self._pruned or rule.order == 1:
+            return PrunedSystem(rule).simulate(shocks, self._start.components)
+        return unpruned.simulate(rule, shocks, self._start.states)
+
+    def _crossings(self, shocks: Array) -> Array:
+        """Where each bound would bind. A lead takes its value without a further shock."""
+        watched, model = self._watched, self._view.model
+        if not self._binds:
+            return np.zeros((len(shocks), 0))
+        today = self.deviations(watched.rule, shocks)
+        states = np.vstack([self._start.states, today[:, watched.rule.states]])
+        paths = {0: today, 1: watched.rule.step(states[1:], np.zeros_like(shocks))}
+
+        def value_of(node: Expr) -> Array:
+            if node.name in model.shocks:
+                return shocks[:, model.shocks.index(node.name)]
+            row = watched.names.index(node.name)
+            if node.shift >= 0:
+                return watched.levels[row] + paths[node.shift][:, row]
+            column = list(model.states).index(model.unknowns.index(node.name))
+            return watched.levels[row] + states[:-1, column]
+
+        binds = Evaluator(self._binds)(value_of)
+        return np.column_stack([np.broadcast_to(each, len(shocks)) for each in binds])
+
+
+def explosion(view: View, error: ExplosionError, first_period: int) -> str:
+    state = view.model.states[list(view.rule.states).index(error.variable)]
+    period = first_period + len(error.values)
+    when = f"period {period}" if period > 0 else f"period {len(error.values) + 1} of the burn-in"
+    return (
+        f"{when}: the unpruned rule of order {view.rule.order} explodes, led by "
+        f"{view.model.unknowns[state]}; the last periods before it are not to be trusted either. "
+        "Use pruning, which keeps every path stable."
+    )
+
+
+def simulated(
+    view: View, sample: Sample, path: Callable[[Array, int], Path], method: str
+) -> "Dataset":
+    """The result of `path` on each replication's shocks; SolveError holds it if one failed."""
+    model = replace(view.model, variables=view.names, steady_state=view.levels)
+    columns = layout.columns(model)
+    shape = (sample.replications, sample.periods)
+    arrays = [np.full(shape, column.blank) for column in columns]
+    failures = []
+    for replication, shocks in enumerate(sample.shocks(view.model)):
+        values, binding, failure = path(shocks, 1 - sample.burn_in)
+        series = [
+            *values.T,
+            *shocks.T,
+            *(binding.T == 1),
+            np.zeros(len(values)),
+            np.ones(len(values)),
+        ]
+        for array, one in zip(arrays, series, strict=True):
+            array[replication, : max(0, len(one) - sample.burn_in)] = one[sample.burn_in :]
+        if failure:
+            arrays[-2][replication, max(0, len(values) - sample.burn_in)] = layout.FAILED
+        failures.append(failure)
+    return _checked(_dataset(view, sample, columns, arrays, method), failures)
+
+
+def _dataset(
+    view: View, sample: Sample, columns: list[layout.Column], arrays: list[Any], method: str
+) -> "Dataset":
+    from xarray import Dataset
+
+    sizes = {layout.REPLICATION: sample.replications, layout.PERIOD: sample.periods}
+    data = {c.key: (tuple(sizes), a, c.attrs) for c, a in zip(columns, arrays, strict=True)}
+    attrs = view.attrs | {
+        "command": "simulate",
+        "perturbation": method,
+        "periods": sample.periods,
+        "replications": sample.replications,
+        "burn_in": sample.burn_in,
+        **({"seed": sample.seed} if sample.given is None else {}),
+    }
+    return Dataset(data, {name: np.arange(1, size + 1) for name, size in sizes.items()}, attrs)
+
+
+def _checked(dataset: "Dataset", failures: list[str]) -> "Dataset":
+    if any(failures):
+        dataset = dataset.assign_coords({layout.MESSAGE: (layout.REPLICATION, failures)})
+    if len(failures) == 1:
+        dataset = dataset.isel({layout.REPLICATION: 0}).drop_vars(layout.REPLICATION)
+    if not any(failures):
+        _warn_of_crossings(dataset)
+        return dataset
+    if len(failures) == 1:
+        dataset = dataset.isel({layout.PERIOD: slice(int((dataset[layout.STATUS] >= 0).sum()))})
+    raise SolveError(str(layout.failures(dataset)[0]), result=dataset)
+
+
+def _warn_of_crossings(dataset: "Dataset") -> None:
+    for name, key in layout.bounds(dataset).items():
+        binds = dataset[key].values
+        warnings.warn(
+            f"perturbation ignores the bound '{name}': the path crosses it in {binds.sum():,} of "
+            f"{binds.size:,} periods ({binds.mean():.2%}). `sep simulate` respects it.",
+            SepWarning,
+            stacklevel=5,
+        )

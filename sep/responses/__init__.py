@@ -1,0 +1,1 @@
+"""`sep irf`: impulse responses and fan charts."""

@@ -1,0 +1,175 @@
+"""`sep.irf`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from sep.engine.horizon import HorizonWatch
+from sep.errors import InputError, SolveError
+from sep.inputs.options import choose_bounds, choose_method
+from sep.model.model import Model
+from sep.modfile.load import load
+from sep.responses import sides as irf_sides
+from sep.responses.experiment import Experiment, Paths, choose_impulses, stationary_burn_in
+from sep.responses.result import Findings, choose_bands, dataset, save
+from sep.responses.sides import ImpulseSide, ScenarioSide, Side, Task, survivors
+from sep.results.rows import check_table
+from sep.settings import Method, whole_number
+from sep.simulation.cells import expected_pace
+from sep.simulation.driver import choose_resources
+from sep.simulation.execution import Progress
+from sep.simulation.plan import Cell, labelled_bounds
+from sep.workers.tasks import Crew
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_USUAL_PERIODS = 40
+TASK_SECONDS = 0.4
+_VECTOR_LANES = 8
+
+
+def irf(
+    model: Model | str | os.PathLike[str],
+    *,
+    shock: str | Sequence[str] | Mapping[str, Any] | None = None,
+    size: float | Sequence[float] | None = None,
+    scenario: Mapping[str, Any] | None = None,
+    initial: Any = None,
+    periods: int | None = None,
+    replications: int = 200,
+    seed: int = 0,
+    burn_in: int | None = None,
+    bands: float | Sequence[float] = (68, 90),
+    bounds: Any = None,
+    method: Method | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    backend: Any = "local",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    **method_fields: Any,
+) -> "Dataset":
+    """Generalised impulse responses, or the fan chart of a scenario.
+
+    A response is the path with the impulse added to period 1's draw, less the path on the same
+    draws without it, in the variable's own units. A fan has the scenario's levels under draws.
+
+    Each variable is an array over `statistic` and `period`, and over `impulse` and `bounds` where
+    there are several. The statistics are the `mean`, its Monte Carlo error `se`, quantiles such as
+    `q5` and `q50`, and `baseline`: the mean level without the impulse, or a fan's path without
+    draws. `binds_NAME` has the chance that a bound binds as its `mean`, with `se` and `baseline`.
+
+    Args:
+        shock: a name or several; by default all that have a variance. A mapping such as
+            `{"e": [0.02, -0.02]}` gives impulses in the shock's own units.
+        size: in standard deviations, of either sign; one or several. By default 1.
+        scenario: for a fan chart, keywords of `sep.path`: `shocks`, `announced`, `permanent`,
+            `hold`, `free`, `hold_as`, `file_scenario`. With `{}` it is the file's own scenario.
+        initial: "risky" (the default), "steady", "stationary" for a state that is drawn anew in
+            each replication, or a table. A fan starts as in `sep.path`.
+        periods: by default 40, or the scenario's own.
+        burn_in: periods of draws before the impulse; by default none, or enough for "stationary".
+        bands: the percentages of replications in the central bands.
+        bounds: True, False, or a list of choices as in `sep.sweep`. By default responses are with
+            and without the bounds, and a fan is with them.
+        out: a .csv file, with each variable's mean under its name, and then `NAME_se` and so on.
+
+    The other arguments are those of `sep.simulate`.
+
+    Raises:
+        SolveError: if some replication has a period with no solution. Its `result` is over the
+            others, which are no longer a fair sample.
+    """
+    resources = choose_resources(backend, workers, scheduler)
+    events = {} if scenario is None else irf_sides.scenario_keywords(scenario)
+    table = check_table(out, [initial, *events.values()])
+    model, levels = load(model), choose_bands(bands)
+    chosen = choose_method(model, method, **method_fields)
+    count, seed = whole_number("replications", replications, 1), whole_number("seed", seed, 0)
+    models = _models(model, bounds, scenario is None)
+    sides: dict[str, Side]
+    if scenario is None:
+        if burn_in is None:
+            burn_in = stationary_burn_in(model) if irf_sides.is_stationary(initial) else 0
+        experiment = Experiment(
+            impulses=choose_impulses(model, shock, size),
+            periods=whole_number("periods", _USUAL_PERIODS if periods is None else periods, 1),
+            burn_in=whole_number("burn_in", burn_in, 0),
+            seed=seed,
+        )
+        sides = {label: ImpulseSide(each, chosen, initial) for label, each in models.items()}
+    else:
+        if shock is not None or size is not None or burn_in or irf_sides.is_stationary(initial):
+            raise InputError(
+                "a fan chart has no --shock, --size, --burn-in or stationary start; put surprises "
+                "into its scenario, as in --shocks e=0.01@1"
+            )
+        keywords = events | {"periods": periods, "initial": initial}
+        has_horizon = method_fields.get("horizon") or (method and method.horizon != Method.horizon)
+        keywords["horizon"] = chosen.horizon if has_horizon else None
+        sides = {label: ScenarioSide(each, chosen, keywords) for label, each in models.items()}
+        lengths = [len(side.calm) for side in sides.values() if side.calm is not None]
+        experiment = Experiment(impulses=(), periods=lengths[0], burn_in=0, seed=seed)
+    each = experiment.burn_in + experiment.periods * (1 + len(experiment.impulses))
+    with Crew(resources, progress, len(sides) * count * each) as crew:
+        paths = [_paths(crew, side, experiment, count, each) for side in sides.values()]
+    findings = Findings(model, experiment, sides, paths, survivors(paths))
+    result = dataset(findings, levels) if len(findings.kept) else None
+    if table and result is not None:
+        save(result, table, overwrite)
+    _check_horizons(findings)
+    if result is None or len(findings.kept) < count:
+        raise _solve_error(findings, count, result)
+    return result
+
+
+def _models(model: Model, bounds: Any, compares: bool) -> dict[str, Model]:
+    if bounds is None:
+        bounds = [True, False] if compares else True
+    choices = bounds if isinstance(bounds, list | tuple) else [bounds]
+    labelled = dict(labelled_bounds(model, choice) for choice in choices or [True])
+    return {label: choose_bounds(model, choice) for label, choice in labelled.items()}
+
+
+def _paths(crew: Crew, side: Side, experiment: Experiment, count: int, periods: int) -> Paths:
+    """Tasks do not depend on the workers, so neither does the result."""
+    affordable = int(TASK_SECONDS / (periods * expected_pace(side.model, Cell(side.method))))
+    stride = max(affordable // _VECTOR_LANES * _VECTOR_LANES or affordable, 1)
+    numbers = range(count)
+    tasks = [Task(side, experiment, numbers[start:][:stride]) for start in numbers[::stride]]
+    parts = []
+    for part in crew.map(irf_sides.work, tasks):
+        parts.append(part)
+        crew.advance(periods * len(part.shrunk))
+    return Paths.join(parts)
+
+
+def _check_horizons(findings: Findings) -> None:
+    length = findings.experiment.burn_in + findings.experiment.periods
+    for side, paths in zip(findings.sides.values(), findings.paths, strict=True):
+        watch = HorizonWatch(side.model, side.method, side.state, length)
+        for values, binding in zip(paths.values, paths.binding, strict=True):
+            for number in findings.kept:
+                watch.see(values[number], binding[number])
+        if watch.finish():
+            break
+
+
+def _solve_error(findings: Findings, count: int, result: "Dataset | None") -> SolveError:
+    label, number, why = next(
+        (label, number, why)
+        for label, paths in zip(findings.sides, findings.paths, strict=True)
+        for number, why in paths.failures.items()
+    )
+    side = f" {label} bounds," if len(findings.sides) > 1 and " " not in label else ""
+    rest = (
+        "" if result is None else ", so the result is over the others, which are not a fair sample"
+    )
+    message = (
+        f"{count - len(findings.kept):,} of {count:,} replications failed{rest}.\n"
+        f"Replication {number + 1},{side} {why.message}"
+    )
+    return SolveError(message, replace(why, message=message), result)

@@ -1,0 +1,1 @@
+"""A result's layout, and saving it as CSV or in a store."""

@@ -1,0 +1,160 @@
+"""A result as CSV: a row for each solved period, path after path."""
+
+import csv
+import io
+import itertools
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from sep.errors import SepWarning
+from sep.results.layout import PERIOD, REPLICATION, SCALE, STATUS
+from sep.results.source import Ledger
+
+ROWS_AT_ONCE = 2**14
+_ROWS_PRINTED_AT_ONCE = 2**11
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a table's numbers come from."""
+
+    read: Callable[[str, int, range, range], NDArray[Any]]
+    """From a column's key, a cell, replications and periods: a row a replication."""
+    keys: list[str]
+    dimensions: dict[str, list[Any]]
+    replications: Sequence[int] | None
+    """Their labels; None for a table without that column."""
+    periods: Sequence[int]
+
+
+def table_keys(variables: Sequence[str], attrs: dict[Any, Any]) -> list[str]:
+    """The variables, the shocks that a scenario solved for, and the scale if it can vary."""
+    keys = [*variables, *attrs.get("implied", "").split()]
+    return [*keys, SCALE] if attrs.get("on_failure") == "shrink" else keys
+
+
+@contextmanager
+def new_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
+    """A table cannot be resumed, so an earlier one is moved aside, unless it is to be replaced."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not overwrite and path.is_file() and path.stat().st_size:
+        names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+        kept = path.rename(next(name for name in names if not name.exists()))
+        message = f"the earlier {path} is now {kept}; --overwrite would have replaced it"
+        warnings.warn(message, SepWarning, stacklevel=2)
+    # Not buffered, so that a full disk shows at a write, and not again on closing.
+    with open(path, "wb", buffering=0) as file:
+        yield file
+
+
+class Table:
+    def __init__(self, file: BinaryIO, source: Source) -> None:
+        self._file, self._source = file, source
+        self.cells = list(itertools.product(*source.dimensions.values()))
+        self.replications = 1 if source.replications is None else len(source.replications)
+        counts = [PERIOD] if source.replications is None else [PERIOD, REPLICATION]
+        self._append([_fields([*counts, *source.dimensions, *source.keys])])
+
+    def write(self, cell: int, replications: range, periods: range) -> None:
+        """The periods among these that are solved."""
+        together = max(1, ROWS_AT_ONCE // max(1, len(periods)))
+        for first in range(0, len(replications), together):
+            for start in range(0, len(periods), ROWS_AT_ONCE):
+                some = replications[first : first + together]
+                self._write_block(cell, some, periods[start : start + ROWS_AT_ONCE])
+
+    def _write_block(self, cell: int, replications: range, periods: range) -> None:
+        source = self._source
+        solved = source.read(STATUS, cell, replications, periods) >= 0
+        rows, times = np.nonzero(solved)
+        if not len(rows):
+            return
+        values = [source.read(key, cell, replications, periods)[solved] for key in source.keys]
+        counts = [np.array(source.periods[periods.start : periods.stop])[times]]
+        if source.replications is not None:
+            counts.append(
+                np.array(source.replications[replications.start : replications.stop])[rows]
+            )
+        labels = b"," + _fields(self.cells[cell]) + b"," if source.dimensions else b","
+        for start in range(0, len(rows), _ROWS_PRINTED_AT_ONCE):
+            some = slice(start, start + _ROWS_PRINTED_AT_ONCE)
+            lines = map(
+                labels.join, zip(_printed(counts, some), _printed(values, some), strict=True)
+            )
+            self._append(lines)
+
+    def _append(self, lines: Iterable[bytes]) -> None:
+        """All of the lines or none, since a number that is cut short still reads as a number."""
+        text = memoryview(b"\n".join(lines) + b"\n")
+        written = 0
+        try:
+            while written < len(text):
+                written += self._file.write(text[written:])
+        except OSError:
+            if written and self._file.seekable():
+                self._file.truncate(self._file.seek(-written, os.SEEK_CUR))
+            raise
+
+
+def _printed(columns: list[NDArray[Any]], rows: slice) -> list[bytes]:
+    """Each row's numbers, in the fewest digits that give them back exactly."""
+    matrix = np.stack([column[rows] for column in columns], axis=1)
+    return orjson.dumps(matrix, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
+
+
+def _fields(values: Sequence[Any]) -> bytes:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(values)
+    return line.getvalue().encode()
+
+
+class Follower:
+    """Keeps a table up with a run. Paths that finish before their turn wait in the ledger."""
+
+    def __init__(self, file: BinaryIO, ledger: Ledger) -> None:
+        layout = ledger.layout
+        numbers = {column.key: number for number, column in enumerate(layout.columns)}
+        variables = [layout.columns[number].key for number in layout.positions("variable")]
+        source = Source(
+            read=lambda key, *where: ledger.read(numbers[key], *where),
+            keys=table_keys(variables, layout.attrs),
+            dimensions=layout.dimensions,
+            replications=range(1, layout.replications + 1) if layout.replications > 1 else None,
+            periods=range(1, layout.periods + 1),
+        )
+        self._table, self._ledger = Table(file, source), ledger
+        self._cell = self._replication = self._period = 0
+
+    def catch_up(self, *, last: bool) -> None:
+        """Write what is next in order; the `last` time, also pass over what is unfinished."""
+        layout = self._ledger.layout
+        while self._cell < layout.cells:
+            first = stop = self._replication
+            while stop < layout.replications and (last or self._has_ended(stop)):
+                stop += 1
+            if stop > first:
+                self._write_on_to(layout.periods)
+                self._table.write(self._cell, range(first + 1, stop), range(layout.periods))
+                self._replication, self._period = stop, 0
+            if stop < layout.replications:
+                return self._write_on_to(self._ledger.extent(self._cell, stop))
+            self._cell, self._replication = self._cell + 1, 0
+
+    def _write_on_to(self, period: int) -> None:
+        path = range(self._replication, self._replication + 1)
+        self._table.write(self._cell, path, range(self._period, period))
+        self._period = period
+
+    def _has_ended(self, replication: int) -> bool:
+        ledger, path = self._ledger, (self._cell, replication)
+        failed = path in ledger.failures or self._cell in ledger.refusals
+        return failed or ledger.extent(*path) == ledger.layout.periods

@@ -1,0 +1,134 @@
+"""Opening a store for writing: to begin it, resume it, extend it or replace it."""
+
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from sep.errors import InputError
+from sep.results.shape import Layout
+from sep.results.store import files
+from sep.results.store.locks import Busy, Locks
+from sep.results.store.manifest import (
+    RECORD,
+    Manifest,
+    manifest_path,
+    new_manifest,
+    read_manifest,
+    write_manifest,
+)
+from sep.results.store.settings import differences, save_shocks, settings_of
+from sep.results.store.writer import Writer
+from sep.simulation.plan import Plan
+
+_SETUP_BYTE, _FIRST_CELL_BYTE = 0, 1
+_ALL_CELLS = 2**30
+_SETUP_SECONDS = 120
+_LOCK, _VOID = "lock", "void"
+
+
+@contextmanager
+def open_store(root: Path, plan: Plan, cells: Sequence[int], overwrite: bool) -> Iterator[Writer]:
+    """The store, with `cells` locked against other jobs."""
+    _check_is_ours(root)
+    (root / RECORD).mkdir(parents=True, exist_ok=True)
+    try:
+        with Locks(root / RECORD / _LOCK) as locks:
+            if len(cells) == len(plan.cells):
+                locks.acquire(_FIRST_CELL_BYTE, _ALL_CELLS)
+            else:
+                for cell in cells:
+                    locks.acquire(_FIRST_CELL_BYTE + cell)
+            _wait_for_setup_lock(locks)
+            store = Writer(root, _set_up(root, plan, overwrite))
+            locks.release(_SETUP_BYTE)
+            store.survey(cells)
+            yield store
+    except Busy:
+        raise InputError(
+            f"another job is writing to {root}; wait for it to end, or choose another --out"
+        ) from None
+
+
+def scratch_store(layout: Layout) -> Writer:
+    """A store in the temporary folder, which is removed once nothing refers to it."""
+    root = Path(tempfile.mkdtemp(prefix="sep-"))
+    (root / RECORD).mkdir()
+    store = Writer(root, new_manifest(root, {}, layout))
+    store.temporary = True
+    weakref.finalize(store, shutil.rmtree, root, ignore_errors=True)
+    return store
+
+
+def _check_is_ours(root: Path) -> None:
+    if root.exists() and not (
+        root.is_dir() and (not any(root.iterdir()) or (root / RECORD).is_dir())
+    ):
+        raise InputError(f"{root} exists and is not a store that sep wrote; choose another --out")
+
+
+def _wait_for_setup_lock(locks: Locks) -> None:
+    """The jobs of an array start together, and take turns."""
+    deadline = time.monotonic() + _SETUP_SECONDS
+    while True:
+        try:
+            return locks.acquire(_SETUP_BYTE)
+        except Busy:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
+
+
+def _set_up(root: Path, plan: Plan, overwrite: bool) -> Manifest:
+    if overwrite or (root / RECORD / _VOID).exists():
+        _empty(root)
+    if manifest_path(root).exists():
+        manifest = _extended(root, read_manifest(root), plan)
+    elif (root / RECORD / "cells").exists():
+        raise InputError(f"{manifest_path(root)} is missing; restore it, or run with --overwrite")
+    else:
+        manifest = new_manifest(root, settings_of(plan), plan.layout())
+    if plan.sample.shocks is not None:
+        save_shocks(root, plan.sample.shocks)
+    write_manifest(root, manifest)
+    return manifest
+
+
+def _extended(root: Path, stored: Manifest, plan: Plan) -> Manifest:
+    found = list(differences(root, stored, plan))
+    sizes = {"periods": plan.sample.periods, "replications": plan.sample.replications}
+    if not found and _names(stored.layout) != _names(plan.layout()):
+        found = [f"sep {stored.layout.attrs['sep_version']} gave it other arrays"]
+    if found:
+        raise InputError(
+            f"{root} holds a run with other settings: {'; '.join(found)}. "
+            "Choose another --out, or replace it with --overwrite."
+        )
+    layout = stored.layout
+    attrs = layout.attrs | sizes
+    layout = replace(
+        layout, periods=sizes["periods"], replications=sizes["replications"], attrs=attrs
+    )
+    return replace(stored, layout=layout)
+
+
+def _names(layout: Layout) -> list[tuple[str, str]]:
+    return [(column.role, column.name) for column in layout.columns]
+
+
+def _empty(root: Path) -> None:
+    """If this is cut short, the mark tells the next job that what is left is not to be trusted."""
+    record = root / RECORD
+    files.replace_file(record / _VOID, b"", durable=True)
+    manifest_path(root).unlink(missing_ok=True)
+    (root / files.METADATA).unlink(missing_ok=True)
+    for path in {*root.iterdir(), *record.iterdir()} - {record, record / _LOCK, record / _VOID}:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    (record / _VOID).unlink()

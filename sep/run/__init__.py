@@ -1,1 +1,0 @@
-"""Many paths: tasks, backends and the store."""

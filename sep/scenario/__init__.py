@@ -1,0 +1,1 @@
+"""`sep path`: announced shocks, holds and permanent changes."""

@@ -1,0 +1,129 @@
+"""`sep.path`."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sep.errors import InputError, SepWarning, SolveError
+from sep.inputs.options import Bounds, choose_bounds, choose_method
+from sep.model.model import Model
+from sep.modfile.load import load
+from sep.scenario.output import choose_destination, save
+from sep.scenario.plan import Course, Progress, plan
+from sep.scenario.solve import solve
+from sep.scenario.stacked import solve_stacked, why_stacked
+from sep.settings import Method
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+def path(
+    model: Model | str | os.PathLike[str],
+    *,
+    periods: int | None = None,
+    shocks: Any = None,
+    announced: Any = None,
+    permanent: Mapping[str, Any] | None = None,
+    hold: Any = None,
+    free: str | Sequence[str] | None = None,
+    hold_as: str = "promise",
+    initial: Any = None,
+    file_scenario: bool = True,
+    bounds: Bounds = True,
+    method: Method | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **method_fields: Any,
+) -> "Dataset":
+    """Solve a scenario: the model file's own, and whatever is added here. Nothing is drawn.
+
+    The result is laid out like that of `sep.simulate`. Each shock in it is the sum of all its
+    parts, and `implied_NAME` is the part that a hold needed.
+
+    Args:
+        model: a `Model`, the path of a .mod file, or the name of a bundled model.
+        periods: by default the rows of `shocks`, else the file's own option, else at least 40.
+        shocks: surprises, as a table (a path, mapping, DataFrame or array) or as
+            `{"e": {period: value}}`. They are added to the shock's level.
+        announced: shocks in the same forms, which agents know of from period 1.
+        permanent: new levels of exogenous variables, known from period 1: `{"tax": 0.3}`, or
+            `{"tax": {5: 0.3}}` from period 5 on.
+        hold: levels at which to keep variables: `{"rate": [0] * 8}`, `{"rate": {3: 0}}` or a table.
+        free: for each held variable in turn, the shock that takes whatever value is needed, or
+            the name of an equation to set aside.
+        hold_as: "promise" if agents know of the hold from period 1, or "surprise".
+        initial: a table of values for period 0, or "risky" or "steady" for that steady state. By
+            default the file's `histval` or `initval`, else the deterministic steady state.
+        file_scenario: False ignores the file's `histval`, `endval`, deterministic shocks and
+            periods, and starts from the steady state.
+        bounds: False drops every bound, and a list of names drops those.
+        method: all the settings of the method at once. Its fields can also be given one by one.
+            Here `order` is 0 by default, and `horizon` is lengthened to fit the scenario.
+        out: a .csv file or a .zarr store.
+        overwrite: replace `out`. Otherwise an existing table is moved aside, and a store refused.
+        progress: called with the periods done and the periods in all.
+
+    Raises:
+        SolveError: if a period has no solution. Its `result` holds the periods before that one.
+    """
+    from sep.scenario.result import dataset
+
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function of the periods done and the periods in all")
+    destination = choose_destination(out, overwrite, [shocks, announced, hold, initial])
+    model = choose_bounds(load(model), bounds)
+    chosen = _method(model, method, method_fields)
+    has_horizon = method_fields.get("horizon") or (method and method.horizon != Method().horizon)
+    course = plan(
+        model,
+        chosen,
+        periods=periods,
+        shocks=shocks,
+        announced=announced,
+        permanent=permanent,
+        hold=hold,
+        free=free,
+        hold_as=hold_as,
+        initial=initial,
+        file_scenario=file_scenario,
+        horizon=chosen.horizon if has_horizon else None,
+    )
+    _warn_if_empty(course)
+    if problem := why_stacked(course):
+        block, engine = solve_stacked(course, problem), None
+    else:
+        solution = solve(course, progress)
+        course, block, engine = solution.course, solution.block, solution.engine
+    result, failure = dataset(course, block, engine), block.failure
+    if destination:
+        save(result, course, destination, overwrite)
+    if failure:
+        kept = f" The periods before it are in {destination}." * bool(destination and block)
+        raise SolveError(failure.message + kept, failure, result)
+    return result
+
+
+def _method(model: Model, method: Method | None, fields: dict[str, Any]) -> Method:
+    if method is None and fields.get("order") is None and fields.get("hybrid") != "fitted":
+        if fields.get("hybrid") not in (None, 0, "0"):
+            message = "--hybrid has no effect at order 0, the default here; give an --order"
+            warnings.warn(message, SepWarning, stacklevel=3)
+        fields = fields | {"order": 0}
+    return choose_method(model, method, **fields)
+
+
+def _warn_if_empty(course: Course) -> None:
+    model = course.model
+    at_rest = np.allclose(course.state, model.steady_state, rtol=1e-12, atol=1e-12)
+    events = course.announced.any() or course.surprises.any() or course.news
+    if at_rest and not events and course.terminal is None and course.method.order == 0:
+        message = (
+            "nothing happens in this scenario, so the path stays at the steady state; give "
+            "--shocks, --announced, --permanent, --hold or --initial"
+        )
+        warnings.warn(message, SepWarning, stacklevel=3)

@@ -1,0 +1,173 @@
+"""Solving a scenario: at once under perfect foresight, and otherwise period after period."""
+
+import warnings
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from sep.algebra.expression import Evaluator, Expr
+from sep.engine.block import Block
+from sep.engine.engine import Engine
+from sep.engine.horizon import Probe, check_horizon
+from sep.errors import SepWarning, SolveError
+from sep.model.model import Array
+from sep.scenario.inputs import added, padded
+from sep.scenario.plan import Course, Progress
+
+SETTLED = 1e-8
+"""Our own horizon is doubled until that moves no value by this share of 1 + |value|."""
+MOST_DOUBLINGS = 5
+WORTH_A_WARNING = 1e-3
+"""The effect of the horizon, as a share of the variable's range."""
+_PROBES = 3
+
+
+@dataclass(frozen=True)
+class Solution:
+    course: Course
+    """As it was solved, which may be with a longer horizon than was planned."""
+    block: Block
+    engine: Engine
+
+
+def solve(course: Course, progress: Progress | None = None) -> Solution:
+    solution = _solve(course, progress)
+    if course.holds and not _is_sound(solution) and (exact := _by_shocks_alone(course)):
+        other = _solve(exact, None)
+        if not (other.block.failure and solution.block.failure):
+            solution = other
+    if not course.at_once:
+        check_horizon(course.model, course.method, _probes(solution))
+        return solution
+    return solution if solution.block.failure else _with_horizon_checked(solution)
+
+
+def along(course: Course, values: Array, shocks: Array, roots: list[Expr]) -> list[Array]:
+    """The value of each expression in each period of a path."""
+    model = course.model
+    last = model.steady_state if course.terminal is None else course.terminal
+    whole = np.vstack([course.state, values, last])
+
+    def value_of(node: Expr) -> Array:
+        if node.name in model.shocks:
+            return shocks[: len(values), model.shocks.index(node.name)]
+        return whole[1 + node.shift :, model.unknowns.index(node.name)][: len(values)]
+
+    return [np.broadcast_to(x, len(values)) for x in Evaluator(roots)(value_of)]
+
+
+def _solve(course: Course, progress: Progress | None) -> Solution:
+    engine = course.engine()
+    if progress:
+        progress(0, course.periods)
+    if not course.at_once:
+        return Solution(course, course.run(engine, progress=progress), engine)
+    state, blocks = course.state, []
+    for first, following in pairwise([*course.learning, course.periods + 1]):
+        method = replace(course.method, horizon=course.method.horizon - first + 1)
+        own = engine if first == 1 else replace(course, method=method).engine()
+        blocks.append(_foresee(replace(course, state=state), own, first, following - first))
+        if blocks[-1].failure:
+            break
+        state = blocks[-1].values[-1]
+        if progress:
+            progress(following - 1, course.periods)
+    return Solution(course, Block.join(blocks), engine)
+
+
+def _foresee(course: Course, engine: Engine, first: int, count: int) -> Block:
+    """So many periods of the path that agents expect in period `first`, from `course.state`."""
+    if course.terminal is not None:
+        engine.set_tails(np.zeros(0), course.terminal)
+    shocks = padded(course.expected_in(first), engine.method.horizon)
+    surprise = course.surprises[first - 1 : first]
+    root = engine.run(
+        course.state, surprise, first_period=first, announced=added(shocks, -surprise)
+    )
+    if root.failure:
+        return root
+    values = engine.foresee(course.state, shocks)
+    binds = along(course, values, shocks, [bound.binds for bound in course.model.bounds])
+    binding = np.reshape(binds, (-1, len(values))).T > 0.5
+    status, steps = np.repeat(root.status, count), np.zeros(count, np.int64)
+    return Block(values[:count], binding[:count], status, np.ones(count), steps)
+
+
+def _is_sound(solution: Solution) -> bool:
+    """Whether it is solved, with each bound binding where a hold relies on that."""
+    course, block = solution.course, solution.block
+    names = [bound.name for bound in course.model.bounds]
+    return not block.failure and all(
+        block.binding[np.flatnonzero(met), names.index(limit.bound.name)].all()
+        for hold in course.holds
+        for limit in hold.limits
+        if (met := limit.is_met(hold.values[: len(block)])).any()
+    )
+
+
+def _by_shocks_alone(course: Course) -> Course | None:
+    """Holds at a limit with no help from the bound: shocks put the variable just on it."""
+    sides = [course.model.shocks.index(hold.signals[2].name) for hold in course.holds]
+    announced, surprises = course.announced.copy(), course.surprises.copy()
+    if not (announced[:, sides].any() or surprises[:, sides].any()):
+        return None
+    announced[:, sides] = surprises[:, sides] = 0
+    return replace(course, announced=announced, surprises=surprises)
+
+
+def _probes(solution: Solution) -> list[Probe]:
+    """The first and the last period, and those that end furthest from the steady state."""
+    course, values = solution.course, solution.block.values
+    steady, states = course.model.steady_state, np.vstack([course.state, values])
+    distances = (np.abs(values - steady) / (1 + np.abs(steady))).max(axis=1)
+    rows = {0, len(values) - 1, *np.argsort(distances)[-_PROBES:]} if len(values) else set()
+    return [Probe(states[row], course.expected_in(row + 1)) for row in sorted(rows)]
+
+
+def _with_horizon_checked(solution: Solution) -> Solution:
+    """Lengthen a horizon that is ours until it no longer matters; of any other, only warn."""
+    for doubling in range(1, MOST_DOUBLINGS + 1):
+        course = solution.course
+        method = replace(course.method, horizon=max(2 * course.method.horizon, 400))
+        try:
+            longer = _solve(replace(course, method=method, terminal=None), None)
+            if longer.block.failure:
+                raise SolveError(longer.block.failure.message)
+        except SolveError as error:
+            message = (
+                f"the path may owe its existence to its end in period {course.method.horizon:,}, "
+                f"as with a --horizon of {method.horizon:,} none was found: {error}"
+            )
+            warnings.warn(message, SepWarning, stacklevel=2)
+            break
+        values = longer.block.values
+        if np.all(np.abs(solution.block.values - values) <= SETTLED * (1 + np.abs(values))):
+            break
+        if not course.horizon_is_ours or doubling == MOST_DOUBLINGS:
+            _warn_of_horizon(solution, longer)
+            break
+        solution = longer
+    return solution
+
+
+def _warn_of_horizon(solution: Solution, longer: Solution) -> None:
+    course, declared = solution.course, len(solution.course.model.variables)
+    values = longer.block.values[:, :declared]
+    gaps = np.abs(solution.block.values[:, :declared] - values)
+    ranges = np.ptp(np.vstack([values, course.model.steady_state[:declared]]), axis=0)
+    shares = gaps / (ranges + 1e-4 * (1 + np.abs(values)))
+    if shares.max() <= WORTH_A_WARNING:
+        return
+    period, variable = np.unravel_index(shares.argmax(), shares.shape)
+    end = f"period {course.method.horizon + 1:,}"
+    if course.terminal is None:
+        cause, advice = f"the steady state is imposed too early, in {end}", "Raise --horizon."
+    else:
+        cause = f"the file's terminal values, in {end}, are not the steady state"
+        advice = "If they are only a guess, add `steady;` after them."
+    message = (
+        f"{cause}: that moves {course.model.variables[variable]} by {gaps[period, variable]:.2g} "
+        f"in period {period + 1:,}. {advice}"
+    )
+    warnings.warn(message, SepWarning, stacklevel=2)

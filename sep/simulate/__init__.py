@@ -1,1 +1,0 @@
-"""One path: shocks, periods, scenarios, impulse responses, accuracy."""

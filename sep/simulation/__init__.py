@@ -1,0 +1,1 @@
+"""`sep simulate`, `compare` and `sweep`: plan, schedule, summary and plots."""

@@ -1,0 +1,138 @@
+"""Carrying out a plan, and what the caller gets back."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from sep.engine.horizon import HorizonWatch
+from sep.errors import InputError, SepError, SolveError
+from sep.results.layout import PERIOD, failures
+from sep.results.memory import Memory
+from sep.results.output import Output
+from sep.results.source import Sink
+from sep.simulation.cells import ReadyCell, expected_pace, prepare
+from sep.simulation.driver import Driver, Resources
+from sep.simulation.plan import Plan
+from sep.simulation.schedule import Schedule
+from sep.workers.pool import WorkerLost
+from sep.workers.signals import Interrupted, StopRequest
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Progress = Callable[[int, int], None]
+
+_FAILURES_QUOTED = 3
+
+
+def execute(
+    plan: Plan,
+    output: Output,
+    resources: Resources,
+    progress: Progress | None,
+    part: tuple[int, int] = (1, 1),
+) -> "Dataset":
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function of the periods done and the periods in all")
+    cells = _share(plan, *part)
+    with StopRequest() as stop:
+        run = _Run(plan, output, stop, progress)
+        try:
+            sink = run.work(cells, resources)
+        except WorkerLost as error:
+            raise WorkerLost(f"{error}. {output.kept()}") from error
+    if stop.signal is not None:
+        message = f"Stopped by {stop.signal.name}. {output.kept()}"
+        raise Interrupted(message, stop.signal, lambda: _dataset(sink))
+    for watch in run.watches:
+        watch.finish()
+    result = _dataset(sink)
+    if sink.failures or sink.refusals:
+        raise _solve_error(result, sink, output, len(cells) * sink.layout.replications)
+    return result
+
+
+def _share(plan: Plan, number: int, parts: int) -> list[int]:
+    """The cells of one part. They are dealt out in turn, the costliest first."""
+    costs = [expected_pace(plan.model, cell) for cell in plan.cells]
+    return sorted(range(len(costs)), key=lambda cell: -costs[cell])[number - 1 :: parts]
+
+
+class _Run:
+    def __init__(
+        self, plan: Plan, output: Output, stop: StopRequest, progress: Progress | None
+    ) -> None:
+        self._plan, self._output, self._stop, self._progress = plan, output, stop, progress
+        self._prepared: dict[int, ReadyCell] = {}
+        self._reported = 0
+        self.watches: list[HorizonWatch] = []
+
+    def work(self, cells: Sequence[int], resources: Resources) -> Sink:
+        if self._plan.command != "sweep" and not self._output.resumes:
+            # A model that cannot be simulated should leave no file, and disturb none.
+            with self._stop.prompt_ctrl_c():
+                self._prepared = {cell: prepare(self._plan, cell) for cell in cells}
+        with self._output.open(self._plan, cells) as self._sink:
+            self._schedule = Schedule(self._plan, self._sink, cells, self._prepare)
+            self._step()
+            try:
+                Driver(self._schedule, self._stop, self._step).run(resources)
+            finally:
+                self._schedule.write()
+        self._report()
+        return self._sink
+
+    def _prepare(self, number: int) -> ReadyCell | None:
+        try:
+            with self._stop.prompt_ctrl_c():
+                cell = self._prepared.pop(number, None)
+                cell = cell or prepare(self._plan, number, self._sink.saved_fit(number))
+        except SepError as error:
+            if self._plan.command != "sweep":
+                raise
+            with self._output.writing():
+                self._sink.refuse(number, str(error))
+            return None
+        with self._output.writing():
+            self._sink.begin(number, cell.model.unknowns, cell.fit)
+        self.watches.append(cell.watch)
+        return cell
+
+    def _step(self) -> None:
+        self._output.save(last=False)
+        if not self._schedule.finished:
+            self._report()
+
+    def _report(self) -> None:
+        schedule = self._schedule
+        done = schedule.total if schedule.finished else min(schedule.done, schedule.total - 1)
+        self._reported = max(self._reported, done)
+        if self._progress:
+            self._progress(self._reported, schedule.total)
+
+
+def _dataset(sink: Sink) -> "Dataset":
+    from sep.results.dataset import dataset, lazy_dataset
+
+    return dataset(sink, sink.arrays()) if isinstance(sink, Memory) else lazy_dataset(sink)
+
+
+def _solve_error(result: "Dataset", sink: Sink, output: Output, paths: int) -> SolveError:
+    failed = failures(result)
+    first = sink.failures[min(sink.failures)] if sink.failures else None
+    if sink.layout.cells == paths == 1:
+        solved = sink.extent(0, 0)
+        message = failed[0].message
+        if output.path and solved:
+            periods = "Period 1 is" if solved == 1 else f"Periods 1-{solved} are"
+            message = f"{message.rstrip('.')}. {periods} in {output.path}."
+        return SolveError(message, first, result.isel({PERIOD: slice(solved)}))
+    distinct: dict[str, str] = {}
+    for path in failed:
+        distinct.setdefault(path.message, str(path))
+    quoted = list(distinct.values())[:_FAILURES_QUOTED]
+    lines = [f"{len(failed):,} of {paths:,} paths failed.", *quoted]
+    if len(failed) > len(quoted):
+        lines.append(f"And {len(failed) - len(quoted):,} more.")
+    if output.path:
+        lines.append(f"All the solved periods are in {output.path}.")
+    return SolveError("\n".join(lines), first, result)

@@ -1,0 +1,260 @@
+"""Which stretch to solve next, and what becomes of its outcome."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from sep.errors import Failure
+from sep.model.model import Array
+from sep.results.source import Gap, Sink
+from sep.simulation.cells import ReadyCell, expected_pace
+from sep.simulation.plan import Plan
+from sep.simulation.segments import Lane, Rows, Track
+from sep.simulation.sizes import HELD_VALUES
+from sep.simulation.stretch import Outcome, Stretch, state_in
+
+LEAST_GAIN_SECONDS = 0.1
+"""A lane is split only if that brings its end so much nearer."""
+
+_SLOW_TASK_SECONDS = 3.0
+_FIRST_TASK_DIVISOR = 8
+
+
+@dataclass(frozen=True)
+class Runner:
+    """A lane, with where it belongs."""
+
+    cell: ReadyCell
+    track: Track
+    lane: Lane
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.lane.end - self.lane.position) * self.cell.cost.pace
+
+
+@dataclass(frozen=True)
+class Job:
+    stretch: Stretch
+    runners: list[Runner]
+    expected_seconds: float
+
+
+class Schedule:
+    """Costly cells go first, and a path is split in time only for a worker with nothing to do."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        sink: Sink,
+        cells: Iterable[int],
+        prepare: Callable[[int], ReadyCell | None],
+    ) -> None:
+        self._plan, self._sink, self._prepare = plan, sink, prepare
+        self._paces = {number: expected_pace(plan.model, plan.cells[number]) for number in cells}
+        order = sorted(self._paces, key=lambda number: -self._paces[number])
+        self._gaps = {number: deque(gaps) for number in order if (gaps := sink.gaps(number))}
+        self._workers = 1
+        self._cell: ReadyCell | None = None
+        self._ready: deque[Runner] = deque()
+        self._busy: dict[Lane, Runner] = {}
+        self._tried: set[int] = set()
+        self._verified: list[tuple[Runner, list[Rows], Failure | None]] = []
+        self.total = len(order) * plan.sample.replications * plan.sample.length
+        self.done = self.total - sum(map(self._periods_in, self._gaps.values()))
+        """Periods computed, or given up; those of a lane that misses its seam count twice."""
+
+    @property
+    def finished(self) -> bool:
+        return not (self._gaps or self._ready or self._busy)
+
+    def seconds_left(self) -> float:
+        """For one worker."""
+        waiting = (self._periods_in(gaps) * self._paces[cell] for cell, gaps in self._gaps.items())
+        return sum(waiting) + sum(runner.seconds_left for runner in self._ready)
+
+    def useful_workers(self) -> int:
+        """How many workers the rest of the run could keep busy."""
+        lanes = ((r.lane.end - r.lane.position) // r.cell.cost.overlap for r in self._ready)
+        waiting = (len(gaps) * self._plan.sample.length for gaps in self._gaps.values())
+        return sum(max(1, count) for count in lanes) + sum(waiting)
+
+    def jobs(self, workers: int, idle: int) -> Iterator[Job]:
+        """Work for as many of the `idle` workers as there is work for."""
+        self._workers = workers
+        while idle > 0 and self._has_ready_lane():
+            yield self._next_job(workers, idle)
+            idle -= 1
+        for later in islice(self._splits(workers), max(0, idle)):
+            left = later.lane.end - later.lane.position
+            yield self._job([later], min(left, self._budget(later.cell, workers)))
+
+    def _next_job(self, workers: int, idle: int) -> Job:
+        runner = self._ready.popleft()
+        cell, lane = runner.cell, runner.lane
+        budget = self._budget(cell, workers)
+        left = lane.end - lane.position
+        # A small tree fills the processor's vectors only with several replications side by side.
+        width = max(budget // left, min(budget, cell.cost.abreast))
+        share = math.ceil((1 + len(self._ready) + len(self._gaps.get(cell.number, ()))) / idle)
+        runners = [runner]
+        while len(runners) < min(width, share) and self._next_is_abreast_of(runner):
+            runners.append(self._ready.popleft())
+        return self._job(runners, min(left, budget // len(runners)))
+
+    def absorb(self, job: Job, outcome: Outcome, *, retime: bool) -> None:
+        """Take in an outcome. The periods that it makes known wait for `write`."""
+        cell = job.runners[0].cell
+        solved = sum(len(piece.rows) for piece in outcome.pieces)
+        self.done += solved
+        self._sink.measured_error = max(self._sink.measured_error, outcome.measured_error)
+        # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
+        if solved and (retime or outcome.seconds > _SLOW_TASK_SECONDS):
+            cell.cost.pace = max(outcome.seconds / solved, cell.cost.pace / 4)
+        for runner, piece in zip(job.runners, outcome.pieces, strict=True):
+            track, lane = runner.track, runner.lane
+            del self._busy[lane]
+            if lane.dropped:
+                continue
+            self.done -= max(0, min(len(piece.rows), lane.start - lane.position))
+            self._verified.append((runner, track.absorb(lane, piece), track.head.failure))
+            cell.cost.overlap = max(cell.cost.overlap, math.ceil(1.5 * track.longest_miss))
+            if lane.has_work and (lane is track.head or not _is_far_ahead(runner, self._workers)):
+                self._ready.append(runner)
+            self._wake_head(runner)
+
+    def write(self) -> None:
+        """Enter what has been verified. The workers should have their next tasks by now."""
+        burn_in, width = self._plan.sample.burn_in, len(self._sink.layout.columns)
+        verified, self._verified = self._verified, []
+        seen: dict[ReadyCell, list[Array]] = {}
+        for runner, found, failure in verified:
+            cell, track = runner.cell, runner.track
+            for rows in (rows.since(burn_in) for rows in found if rows.stop > burn_in):
+                parts = rows.values[:, :width], rows.values[:, width:]
+                self._sink.write(cell.number, track.replication, rows.start - burn_in, *parts)
+                seen.setdefault(cell, []).append(rows.values)
+            if failure is not None:
+                self.done += track.stop - track.head.position
+                self._sink.fail(cell.number, track.replication, _placed(failure, burn_in))
+        for cell, pieces in seen.items():
+            values = np.concatenate(pieces)  # At once, for there may be thousands of short paths.
+            binding = values[:, self._sink.layout.positions("bound")] > 0
+            cell.watch.see(state_in(values, cell.model), binding)
+
+    def _wake_head(self, runner: Runner) -> None:
+        """The true path may have reached a lane that was resting, or have had its seam moved."""
+        head = runner.track.head
+        if head is runner.lane or not head.has_work or head in self._busy:
+            return
+        if not any(other.lane is head for other in self._ready):
+            self._ready.appendleft(replace(runner, lane=head))
+
+    def _has_ready_lane(self) -> bool:
+        """Whether a lane is in the queue, to which a new path is added if it is empty."""
+        while self._ready and not self._ready[0].lane.has_work:
+            self._ready.popleft()
+        while not self._ready and self._gaps:
+            number = next(iter(self._gaps))
+            if self._cell is None or self._cell.number != number:
+                self._cell = self._prepare(number)
+            if self._cell is None:
+                self.done += self._periods_in(self._gaps.pop(number))
+            else:
+                self._open_gap(self._cell)
+        return bool(self._ready)
+
+    def _open_gap(self, cell: ReadyCell) -> None:
+        gaps, burn_in = self._gaps[cell.number], self._plan.sample.burn_in
+        gap = gaps.popleft()
+        if not gaps:
+            del self._gaps[cell.number]
+        start, state = (0, cell.initial) if gap.state is None else (burn_in + gap.start, gap.state)
+        track = Track(cell.model, gap.replication, start, burn_in + gap.stop, state)
+        self._ready.append(Runner(cell, track, track.head))
+
+    def _next_is_abreast_of(self, runner: Runner) -> bool:
+        if not self._ready and runner.cell.number in self._gaps:
+            self._open_gap(runner.cell)
+        if not self._ready:
+            return False
+        other, lane = self._ready[0], runner.lane
+        abreast = (other.lane.position, other.lane.end) == (lane.position, lane.end)
+        return abreast and other.cell is runner.cell and other.lane.has_work
+
+    def _splits(self, workers: int) -> Iterator[Runner]:
+        """New lanes, each the later part of the one that has the most left to do."""
+        queue: list[tuple[float, int, Runner]] = []
+
+        def offer(runner: Runner) -> None:
+            if runner.lane.has_work:
+                heapq.heappush(queue, (-runner.seconds_left, id(runner), runner))
+
+        for runner in self._busy.values():
+            offer(runner)
+        all_seconds = -sum(entry[0] for entry in queue)
+        while queue:
+            runner = heapq.heappop(queue)[-1]
+            sharers = max(2, round(workers * runner.seconds_left / all_seconds))
+            if seam := _seam(runner, sharers, workers):
+                lane = runner.track.split(runner.lane, seam, runner.cell.cost.overlap)
+                yield (later := replace(runner, lane=lane))
+                offer(runner)
+                offer(later)
+
+    def _budget(self, cell: ReadyCell, workers: int) -> int:
+        """The periods of one task. The first is short, in case the pace was misjudged."""
+        periods = cell.cost.task_periods(workers)
+        return periods if cell.number in self._tried else max(1, periods // _FIRST_TASK_DIVISOR)
+
+    def _job(self, runners: list[Runner], count: int) -> Job:
+        sample, cell, start = self._plan.sample, runners[0].cell, runners[0].lane.position
+        self._tried.add(cell.number)
+        for runner in runners:
+            runner.lane.busy_until = start + count
+            self._busy[runner.lane] = runner
+        stretch = Stretch(
+            blueprint=cell.blueprint,
+            bounds=tuple(bound.name for bound in self._plan.model.bounds),
+            replications=[runner.track.replication for runner in runners],
+            states=np.array([runner.lane.state for runner in runners]),
+            start=start,
+            count=count,
+            burn_in=sample.burn_in,
+            seed=sample.seed,
+            shocks=None if sample.shocks is None else sample.shocks[start : start + count],
+        )
+        return Job(stretch, runners, count * len(runners) * cell.cost.pace)
+
+    def _periods_in(self, gaps: Iterable[Gap]) -> int:
+        burn_in = self._plan.sample.burn_in
+        return sum(gap.stop - gap.start + (burn_in if gap.state is None else 0) for gap in gaps)
+
+
+def _is_far_ahead(runner: Runner, workers: int) -> bool:
+    """Such a lane rests until the true path arrives, for all that it holds could be lost."""
+    return runner.lane.position - runner.lane.start >= 2 * runner.cell.cost.lane_periods(workers)
+
+
+def _seam(runner: Runner, sharers: int, workers: int) -> int | None:
+    """Where to split a lane so that its `sharers` end together, if that is worth it."""
+    cost, lane, lanes = runner.cell.cost, runner.lane, len(runner.track.lanes)
+    even = (lane.end - lane.position + (sharers - 1) * cost.overlap) // sharers
+    seam = lane.position + max(cost.overlap, min(even, cost.lane_periods(workers)))
+    seam = max(seam, lane.start + 1, lane.busy_until or 0)
+    if lanes >= 2 * workers or lanes * (seam - lane.position) * cost.width > 2 * HELD_VALUES:
+        return None
+    gain = lane.end - seam
+    return seam if gain > cost.overlap / 4 and gain * cost.pace > LEAST_GAIN_SECONDS else None
+
+
+def _placed(failure: Failure, burn_in: int) -> Failure:
+    if failure.period >= 1:
+        return failure
+    span = f"in the burn-in (periods {1 - burn_in} to 0)"
+    return replace(failure, message=f"{span}, {failure.message}")

@@ -1,0 +1,73 @@
+"""`sep.simulate`."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from sep.inputs.options import Bounds, choose_bounds, choose_method
+from sep.model.model import Model
+from sep.modfile.load import load
+from sep.results.output import Output
+from sep.settings import Method
+from sep.simulation.driver import choose_resources
+from sep.simulation.execution import Progress, execute
+from sep.simulation.plan import Cell, Plan, choose_sample
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+def simulate(
+    model: Model | str | os.PathLike[str],
+    *,
+    periods: int | None = None,
+    shocks: Any = None,
+    seed: int = 0,
+    replications: int = 1,
+    burn_in: int = 0,
+    initial: Any = None,
+    bounds: Bounds = True,
+    method: Method | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    backend: Any = "local",
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    **method_fields: Any,
+) -> "Dataset":
+    """Simulate one or many paths by the stochastic extended path.
+
+    The result has each variable and shock by name, `binds_NAME` for each bound, `solver_status`
+    and `shock_scale`, over `period` and, if there are several, `replication`. A store, or a result
+    above 64 MB, is read from disk as it is used; `.load()` brings all of it into memory.
+
+    Args:
+        model: a `Model`, the path of a .mod file, or the name of a bundled model.
+        periods: by default the rows of `shocks`, else the file's own option, else 1,000.
+        shocks: a table to use in place of draws (a path, mapping, DataFrame or array), in the
+            model's units. They are zero after its last row.
+        seed: draws depend on it, the replication and the period, and on nothing else.
+        burn_in: periods to simulate first and leave out. They use the first shocks.
+        initial: a table of values for the period before the first, or "risky" for the risky
+            steady state. By default the deterministic steady state.
+        bounds: False drops every bound, and a list of names drops those.
+        method: all the settings of the method at once. Its fields, such as `order=2`, can also be
+            given one by one; those that are not come from the file's own options.
+        out: a .csv file, or a .zarr store, which the same call resumes and a longer one extends.
+        overwrite: replace `out`. Otherwise an existing table is moved aside, and a store with
+            other settings is refused.
+        backend: "local", "mpi", "dask", or a Dask client or cluster.
+        workers: by default the cores available. A short run starts none.
+        scheduler: the address or the file of a running Dask scheduler.
+        progress: called with the periods done and the periods in all.
+
+    Raises:
+        SolveError: if a period has no solution. The other replications are finished first, and
+            the error's `result` holds all that was solved.
+    """
+    resources = choose_resources(backend, workers, scheduler)
+    output = Output(out, overwrite, inputs=(shocks, initial))
+    model = choose_bounds(load(model), bounds)
+    sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
+    cell = Cell(choose_method(model, method, **method_fields))
+    return execute(Plan("simulate", model, sample, [cell]), output, resources, progress)

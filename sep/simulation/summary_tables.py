@@ -1,0 +1,168 @@
+"""The tables of a simulation, a comparison and a sweep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from xarray import Dataset
+
+from sep.display.selection import cell_name, heading, is_comparison, long_name
+from sep.display.table import Table
+from sep.display.text import counted, figure, percent, with_error
+from sep.results import layout
+from sep.results.chunks import Cell, cells
+from sep.simulation.statistics import BOUND, REGIMES, VARIABLE, Statistics
+from sep.simulation.summary_notes import notes
+
+_VARIABLES_ACROSS = 4
+
+
+def page_parts(
+    result: Dataset, statistics: Statistics, listed: Sequence[str], main: Sequence[str]
+) -> list[Table | str]:
+    """`listed` variables get their moments; the `main` ones also the tables that take more room."""
+    tables = _Tables(result, statistics)
+    parts: list[Table | str] = [heading(result)]
+    if statistics.counts["solved"].any():
+        if not layout.cell_dimensions(result):
+            parts += [tables.moments(listed), *tables.bounds(), *tables.regimes(main)]
+        elif is_comparison(result):
+            parts += [tables.sides(listed), *tables.bounds(), *tables.regimes(main)]
+        else:
+            listed = main
+            parts += [*tables.sweep(main), *tables.bounds()]
+    return [*parts, notes(result, statistics, listed)]
+
+
+@dataclass(frozen=True)
+class _Tables:
+    result: Dataset
+    statistics: Statistics
+
+    def moments(self, variables: Sequence[str]) -> Table:
+        rows = []
+        for name in variables:
+            of = self._moments({}, name)
+            extremes = [figure(of[key], of["std"]) for key in ("min", "max")]
+            shape = [figure(of[key], 1.0) for key in ("skewness", "autocorrelation")]
+            rows.append([name, self._mean(of), figure(of["std"], of["std"]), *extremes, *shape])
+        headings = ["variable", self._with_se("mean"), "s.d.", "min", "max", "skew", "autocorr."]
+        return self._described("Moments", headings, rows)
+
+    def sides(self, variables: Sequence[str]) -> Table:
+        rows = []
+        for name in variables:
+            first, second = (self._moments(cell, name) for cell in cells(self.result))
+            scale = np.fmax(first["std"], second["std"])
+            effect = self._estimate(-second["difference"], second["difference_se"], scale)
+            fine = min(scale, 100 * first["mean_se"] or scale) if self._drawn else scale
+            means = [self._mean(first, fine), figure(second["mean"], fine)]
+            rows.append(
+                [name, *means, effect, *(figure(of["std"], scale) for of in (first, second))]
+            )
+        one, other = self.result[layout.BOUNDS].values
+        headings = ["variable", f"{self._with_se('mean')}\n{one}", f"mean\n{other}"]
+        headings += [f"{self._with_se('effect')}\non the mean", f"s.d.\n{one}", f"s.d.\n{other}"]
+        names = [cell_name(self.result, cell) for cell in cells(self.result)]
+        return self._described(f"Moments {names[0]} and {names[1]}", headings, rows)
+
+    def sweep(self, variables: Sequence[str]) -> list[Table]:
+        tables = []
+        titles = {
+            "mean": "Mean",
+            "difference": "Mean less that of the first row, on the same shocks",
+            "std": "Standard deviation",
+        }
+        trouble = "remarks" if any(map(self._trouble, cells(self.result))) else ""
+        for key, title in titles.items():
+            for first in range(0, len(variables), _VARIABLES_ACROSS):
+                names = variables[first : first + _VARIABLES_ACROSS]
+                columns = [self._sweep_column(key, name) for name in names]
+                rows = [
+                    [*self._labels(cell), *figures, self._trouble(cell)]
+                    for cell, *figures in zip(cells(self.result), *columns, strict=True)
+                ]
+                headings = [*layout.cell_dimensions(self.result), *names, trouble]
+                tables.append(Table(self._with_se(title), headings, rows, left=[-1]))
+        return tables
+
+    def bounds(self) -> list[Table]:
+        rows = []
+        for index, name in enumerate(layout.bounds(self.result)):
+            for cell in cells(self.result):
+                of = _figures(self.statistics.bounds, cell, index)
+                share = percent(of["frequency"], of["frequency_se"] if self._drawn else np.nan)
+                lengths = [figure(of["mean_length"], 10), figure(of["median_length"])]
+                spells, longest = f"{of['spells']:,}", f"{of['longest']:,}"
+                rows.append([name, *self._labels(cell), share, spells, *lengths, longest])
+        verb = "crossed" if "perturbation" in self.result.attrs else "binds"
+        headings = [BOUND, *layout.cell_dimensions(self.result), self._with_se(verb), "spells"]
+        headings += ["mean length", "median", "longest"]
+        return [Table("Time at each bound", headings, rows)] if rows else []
+
+    def regimes(self, variables: Sequence[str]) -> list[Table]:
+        """Of the first cell, which in a comparison has every bound."""
+        tables, cell = [], cells(self.result)[0]
+        headings = ["variable", *(f"{self._with_se('mean')} {regime}" for regime in REGIMES)]
+        headings += [f"s.d. {regime}" for regime in REGIMES]
+        for index, bound in enumerate(layout.bounds(self.result)):
+            if not _figures(self.statistics.bounds, cell, index)["spells"]:
+                continue
+            rows = []
+            for name in variables:
+                scale = self._moments(cell, name)["std"]
+                where = [(index, regime, self._position(name)) for regime in range(len(REGIMES))]
+                both = [_figures(self.statistics.regimes, cell, *at) for at in where]
+                means = [self._mean(of, scale) for of in both]
+                rows.append([name, *means, *(figure(of["std"], scale) for of in both)])
+            tables.append(self._described(f"At and away from {bound!r}", headings, rows))
+        return tables
+
+    @property
+    def _drawn(self) -> bool:
+        """Only drawn shocks have a Monte Carlo error."""
+        return "seed" in self.result.attrs
+
+    def _with_se(self, title: str) -> str:
+        return f"{title} (s.e.)" if self._drawn else title
+
+    def _estimate(self, value: float, error: float, scale: float) -> str:
+        return with_error(value, error if self._drawn else np.nan, scale)
+
+    def _mean(self, of: dict[str, float], scale: float | None = None) -> str:
+        return self._estimate(of["mean"], of["mean_se"], scale or of["std"])
+
+    def _position(self, name: str) -> int:
+        return self.statistics.moments.indexes[VARIABLE].get_loc(name)
+
+    def _moments(self, cell: Cell, name: str) -> dict[str, float]:
+        return _figures(self.statistics.moments, cell, self._position(name))
+
+    def _sweep_column(self, key: str, name: str) -> list[str]:
+        found = [self._moments(cell, name) for cell in cells(self.result)]
+        spreads = [of["std"] for of in found if of["std"] > 0] or [0.0]
+        scale = max(min(spreads), max(spreads) / 100)
+        return [self._estimate(of[key], of[f"{key}_se"], scale) for of in found]
+
+    def _labels(self, cell: Cell) -> list[str]:
+        return [str(self.result[name].values[position]) for name, position in cell.items()]
+
+    def _trouble(self, cell: Cell) -> str:
+        of = _figures(self.statistics.counts, cell)
+        kinds = {
+            "failed_paths": ("path", "failed"),
+            "shrunk": ("period", "shrunk"),
+            "pending": ("period", "to do"),
+        }
+        remarks = ((int(of[key]), *words) for key, words in kinds.items() if of[key])
+        return ", ".join(f"{counted(count, noun)} {state}" for count, noun, state in remarks)
+
+    def _described(self, title: str, headings: list[str], rows: list[list[str]]) -> Table:
+        """A table with a row a variable, and the long names in a last column."""
+        described = [[*row, long_name(self.result, row[0])] for row in rows]
+        return Table(title, [*headings, ""], described, left=[0, -1])
+
+
+def _figures(statistics: Dataset, cell: Cell, *inner: int) -> dict[str, float]:
+    where = (*cell.values(), *inner)
+    return {str(key): statistics.variables[key].values[where] for key in statistics.data_vars}

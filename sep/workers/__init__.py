@@ -1,0 +1,1 @@
+"""Running tasks here, on MPI ranks or on Dask. It knows no economics."""

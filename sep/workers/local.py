@@ -1,0 +1,105 @@
+"""Worker processes on this machine.
+
+They are plain subprocesses, not `multiprocessing`'s, which would run the caller's script again.
+"""
+
+import contextlib
+import math
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from sep.workers.pool import Pool, Result, Task, WorkerLost
+from sep.workers.signals import STOP_SIGNALS, deaf_children
+
+_ATTEMPTS = 3
+_START = "import sys; sys.path[:] = sys.argv[1:]; from sep.workers.worker import serve; serve()"
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+def available_cores() -> int:
+    """The cores that CPU affinity, a container's quota and SLURM's allocation all allow."""
+    affinity = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    limits = [len(affinity) or os.cpu_count() or 1]
+    with contextlib.suppress(OSError, ValueError):
+        quota, interval = _CPU_QUOTA.read_text().split()
+        limits.append(math.ceil(int(quota) / int(interval)))
+    allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    if allocated.isdecimal():
+        limits.append(int(allocated))
+    return max(1, min(limits))
+
+
+class LocalPool(Pool):
+    """A thread tends each process, and replaces it if it dies."""
+
+    def __init__(self, workers: int) -> None:
+        self._size = workers
+        self._threads = ThreadPoolExecutor(workers)
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def __enter__(self) -> "LocalPool":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._closed = True
+        for process in self._processes:
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._processes:
+            with contextlib.suppress(OSError):
+                process.__exit__(None, None, None)
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+        return self._threads.submit(self._call, pickle.dumps((function, task)))
+
+    def _call(self, request: bytes) -> Any:
+        for _ in range(_ATTEMPTS):
+            process = self._take()
+            assert process.stdin and process.stdout
+            try:
+                pickle.dump(request, process.stdin)
+                process.stdin.flush()
+                error, result = pickle.load(process.stdout)  # noqa: S301 (from our own child)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                process.kill()
+                continue
+            self._idle.put(process)
+            if error is not None:
+                raise error
+            return result
+        raise WorkerLost(
+            f"{_ATTEMPTS} workers in a row died on the same task (exit code {process.wait()}). "
+            "If memory ran out, try fewer --workers"
+        )
+
+    def _take(self) -> subprocess.Popen[bytes]:
+        with contextlib.suppress(queue.Empty):
+            return self._idle.get_nowait()
+        with self._lock, deaf_children(*STOP_SIGNALS):
+            if self._closed:
+                raise WorkerLost("the workers were shut down")
+            process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | dict.fromkeys(_THREAD_VARIABLES, "1"),
+            )
+            self._processes.append(process)
+        return process

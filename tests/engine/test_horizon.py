@@ -1,0 +1,78 @@
+import re
+
+import numpy as np
+import pytest
+
+import sep
+from sep.engine.horizon import Probe, check_horizon
+from sep.engine.horizon_linear import Truncation
+from tests.engine.small_models import LINEAR, model
+
+pytestmark = pytest.mark.filterwarnings("error::sep.SepWarning")
+
+# To first order nothing looks ahead; at the bound, p is the sum of all the shortfalls to come.
+SPELL = """
+var p r x;
+varexo e;
+model;
+  p = 0.99*p(+1) + r - x;
+  [name='Floor']
+  r = max(-1, x);
+  x = 0.9*x(-1) + e;
+end;
+shocks; var e; stderr 0.1; end;
+"""
+
+
+def advice(job, *arguments, match, **options):
+    with pytest.warns(sep.SepWarning, match=match) as caught:
+        job(*arguments, **options)
+    assert len(caught) == 1
+    return int(re.search(r"--horizon (\d+)", str(caught[0].message))[1])
+
+
+def test_the_error_of_a_present_value_is_its_missing_terms():
+    solved = model(LINEAR, beta=0.9, rho=0.95)
+    truncation = Truncation(solved, 10_000)
+    shares = truncation.errors([1, 10, 50])[:, 0] / truncation.deviations[0]
+    np.testing.assert_allclose(shares, (0.9 * 0.95) ** np.array([1, 10, 50]), rtol=1e-9)
+
+
+def test_ten_periods_are_too_few_for_investment_and_the_advice_is_enough():
+    options = {"periods": 50, "order": 1}
+    enough = advice(sep.simulate, "investment_floor", horizon=10, match="of 10 is too", **options)
+    advised, long = (sep.simulate("investment_floor", horizon=h, **options) for h in (enough, 1000))
+    assert abs(advised["c"] - long["c"]).max() < 1e-4 * long["c"].std()
+
+
+def test_the_default_is_enough_for_the_term_premium():
+    assert sep.simulate("term_premium_zlb", periods=400)["binds_ZLB"].any()
+
+
+@pytest.mark.parametrize("rho", [0.999, 0.99999])
+def test_a_slow_root_matters_only_as_far_as_agents_look(rho):
+    sep.simulate(model(LINEAR, beta=0.5, rho=rho), periods=5, order=0, horizon=30)
+    patient = model(LINEAR, beta=0.99, rho=rho)
+    enough = advice(sep.simulate, patient, periods=5, order=0, match="slow roots")
+    assert 1e-9 < (0.99 * rho) ** enough < 1e-4
+
+
+def test_a_spell_that_agents_only_expect_counts():
+    options = {"order": 0, "horizon": 10}
+    sep.simulate(model(SPELL), shocks={"e": [-1.5]}, **options)
+    # After this period the bound binds for 21 more, as 10 * 0.9 ** 21 > 1 > 10 * 0.9 ** 22.
+    match = "expect 'Floor' to bind as far as 21 periods ahead"
+    assert advice(sep.simulate, model(SPELL), shocks={"e": [-10]}, match=match, **options) > 21
+
+
+def test_news_beyond_the_horizon_counts():
+    solved, news = model(LINEAR, beta=0.9, rho=0.95), np.zeros((61, 3))
+    news[60, 0] = 1
+    job = (check_horizon, solved, sep.Method(horizon=20), [Probe(solved.steady_state, news)])
+    assert advice(*job, match="known 60 periods ahead") > 60
+
+
+def test_responses_and_errors_check_their_horizon_too():
+    options = {"order": 0, "horizon": 3, "periods": 3}
+    advice(sep.irf, model(LINEAR), replications=2, match="of 3 is too short", **options)
+    advice(sep.accuracy, model(LINEAR), match="of 3 is too short", **options)

@@ -1,0 +1,186 @@
+"""The fitted method against solutions that are known."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import sep
+from experiments.adjemian_juillard_2025 import burnside
+from sep.fitted.obtain import engine_for
+from sep.inputs.draws import draw
+from tests.engines import DATA, distance, model_of, run, small_model
+from tests.fitted.global_nk import BASIS_POINTS_A_YEAR, STDERR, solve_globally
+
+pytestmark = pytest.mark.filterwarnings("error:.*--hybrid fitted")
+
+TABLE = np.genfromtxt(DATA / "reference" / "nk_zlb_global.csv", delimiter=",", names=True)
+
+
+def inflation_errors(model, d, truth, **method):
+    """The mean under the stationary distribution, and the worst, in basis points a year."""
+    starts = np.tile(model.steady_state, (len(d), 1))
+    blocks = engine_for(model, sep.Method(**method)).run_many(starts, d[:, None, None])
+    infl = np.array([block.values[0, model.variables.index("infl")] for block in blocks])
+    errors = BASIS_POINTS_A_YEAR * np.abs(infl - truth)
+    density = norm.pdf(d, scale=STDERR / np.sqrt(1 - model.parameters["rho"] ** 2))
+    return np.average(errors, weights=density), errors.max()
+
+
+def test_the_global_solver_gives_the_reference_table():
+    solution = solve_globally()
+    infl = np.interp(TABLE["d"], solution.d, solution.infl)
+    assert BASIS_POINTS_A_YEAR * np.abs(infl - TABLE["infl"]).max() < 0.02
+
+
+@pytest.mark.parametrize("flags", [{}, {"order": 3}, {"quadrature": "gauss-hermite", "nodes": 15}])
+def test_inflation_is_that_of_the_true_solution(flags):
+    model = sep.load("nk_zlb")
+    mean, worst = inflation_errors(model, TABLE["d"], TABLE["infl"], hybrid="fitted", **flags)
+    assert mean < 0.5 and worst < 3
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"target": 1.004},
+        {"adjust": 100, "rho": 0.75},
+        {"phi_pi": 2.5, "rho": 0.82, "target": 1.006},
+    ],
+)
+def test_and_so_it_is_on_other_calibrations(parameters):
+    model, solution = sep.load("nk_zlb", parameters=parameters), solve_globally(**parameters)
+    d = np.linspace(-2.9, 2.9, 117) * STDERR / np.sqrt(1 - model.parameters["rho"] ** 2)
+    truth = np.interp(d, solution.d, solution.infl)
+    mean, worst = inflation_errors(model, d, truth, hybrid="fitted")
+    assert mean < 0.5 and worst < 3
+    assert inflation_errors(model, d, truth)[0] > 10 * mean
+
+
+def test_the_worst_euler_error_at_an_investment_floor_is_halved():
+    model = sep.load("investment_floor", parameters={"resale_sign": 1})
+    result = sep.accuracy(model, hybrid=[2, "fitted"], units="c", periods=200, workers=1)
+    errors = result.sel(equation="Euler equation")
+    assert result["binds"].isel(setting=1).any()
+    (usual_worst, worst), (usual_mean, mean) = errors["max"].values, errors["mean"].values
+    assert worst < usual_worst - np.log10(2) and mean < usual_mean
+
+
+def test_the_price_of_a_tree_is_nearer_its_closed_form_than_with_hybrid_2():
+    model = sep.load("asset_price")
+    shocks = draw(model, 0, 0, 0, 300)
+    fitted, usual = (run(model, shocks, hybrid=hybrid).values.T for hybrid in ("fitted", 2))
+    truth = burnside(model, usual[1])
+    assert distance(fitted[0], truth) < 1e-7 < distance(usual[0], truth)
+
+
+def test_a_linear_model_is_unchanged():
+    model = small_model("p x", "p = 0.9*p(+1) + x; x = 0.2 + 0.8*x(-1) + e;", start="x=1; p=10;")
+    values = run(model, draw(model, 0, 0, 0, 100), hybrid="fitted").values
+    assert distance(values, run(model, draw(model, 0, 0, 0, 100), hybrid=0).values) < 1e-12
+    assert distance(values[:, 0] - 10, (values[:, 1] - 1) / (1 - 0.9 * 0.8)) < 1e-12
+
+
+def test_a_lead_inside_a_bound_in_a_model_without_states():
+    """p(e) is the expectation of max(-0.2, 0.5 p(e') + e), which a grid solves."""
+    grid = np.linspace(-6, 6, 601)
+    weights, truth = norm.pdf(grid) / norm.pdf(grid).sum(), np.zeros_like(grid)
+    for _ in range(40):
+        truth = np.maximum(-0.2, 0.5 * truth + grid[:, None]) @ weights
+    shocks = np.array([-2, -0.3, 0, 1])
+    prices = run(sep.load(DATA / "inputs" / "forward_floor.mod"), shocks, hybrid="fitted").values
+    assert prices[:, 0] == pytest.approx(np.interp(shocks, grid, truth), abs=4e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_storage_that_only_risk_makes_worthwhile():
+    """Risk moves the point of rest across the kink. The truth is by endogenous grid points."""
+    equations = "p = (1 + e + 0.97*s(-1) - s)^(-4); [mcp='s > 0'] p - 0.92*p(+1) = 0;"
+    harvests, stocks = np.linspace(-0.5, 0.5, 201), np.linspace(0, 1.2, 301)
+    weights = norm.pdf(harvests / 0.1) / norm.pdf(harvests / 0.1).sum()
+    supplies, later = np.array([0.0, 9.0]), 1 + harvests + 0.97 * stocks[:, None]
+    kept = np.zeros(2)
+    for _ in range(200):
+        price = 0.92 * (later - np.interp(later, supplies, kept)) ** -4 @ weights
+        supplies, kept = price**-0.25 + stocks, stocks
+    shocks = np.random.default_rng(0).normal(0, 0.1, 200)
+    values = run(small_model("p s", equations, start="p=1;"), shocks, hybrid="fitted").values
+    truth = np.interp(1 + shocks + 0.97 * np.append(0, values[:-1, 1]), supplies, kept)
+    assert values[:, 1] == pytest.approx(truth, abs=5e-4) and truth.mean() > 0.05
+
+
+def option_value(level, strike, stderr, rho=0.7, discount=0.9):
+    """The discounted sum of E max(0, x - strike) over all later periods, for an AR(1) x."""
+    ahead = np.arange(1, 400)[:, None]
+    spread = stderr * np.sqrt((1 - rho ** (2 * ahead)) / (1 - rho**2))
+    z = (rho**ahead * level - strike) / spread
+    return (discount**ahead * spread * (z * norm.cdf(z) + norm.pdf(z))).sum(axis=0)
+
+
+def option_prices(payoff, shock_of_state):
+    """The fitted price, that of hybrid 2, and the states, which are AR(1) processes."""
+    names, shocks = [f"x{i}" for i in range(len(shock_of_state))], sorted(set(shock_of_state))
+    laws = [f"{x} = 0.7*{x}(-1) + {e};" for x, e in zip(names, shock_of_state, strict=True)]
+    model = model_of(
+        f"var p payoff {' '.join(names)}; varexo {' '.join(shocks)}; model; {''.join(laws)}"
+        f"payoff = {payoff}; p = 0.9*(payoff(+1) + p(+1)); end;"
+        f"shocks; {''.join(f'var {e} = 0.01;' for e in shocks)} end;"
+    )
+    draws = draw(model, 0, 0, 0, 300)
+    fitted, usual = (run(model, draws, hybrid=x, horizon=40).values for x in ("fitted", 2))
+    return fitted[:, 0], usual[:, 0], usual[:, 2:]
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_an_option_on_ten_states():
+    total = "+".join(f"x{i}" for i in range(10))
+    fitted, usual, states = option_prices(f"max(0, {total} - 0.8)", "eeeffggghh")
+    truth = option_value(states.sum(axis=1), 0.8, 0.1 * 26**0.5)
+    assert np.abs(fitted / truth - 1).max() < 0.06
+    assert np.abs(usual / truth - 1).mean() > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_options_with_two_bounds():
+    fitted, usual, states = option_prices("max(0, x0 - 0.18) + max(0, x1 - 0.22)", "ef")
+    truth = option_value(states[:, 0], 0.18, 0.1) + option_value(states[:, 1], 0.22, 0.1)
+    assert np.abs(fitted / truth - 1).max() < 0.06
+    assert np.abs(usual / truth - 1).mean() > 0.5
+
+
+def test_a_unit_root_and_a_state_that_has_no_effect():
+    model = small_model(
+        "p x level old",
+        "p = 0.9*exp(x(+1))*(1 + p(+1)); x = 0.5*x(-1) + e; level = level(-1) + x;"
+        "old = 0.9*old(-1) + p;",
+        start="p=9; old=90;",
+        stderr=0.05,
+    )
+    values = run(model, draw(model, 0, 0, 0, 200), hybrid="fitted", horizon=300).values
+    ahead = np.arange(1, 600)[:, None]
+    variance = np.cumsum((0.05 * (1 - 0.5**ahead) / 0.5) ** 2, axis=0)
+    truth = (0.9**ahead * np.exp((1 - 0.5**ahead) * values[:, 1] + variance / 2)).sum(axis=0)
+    assert distance(values[:, 0], truth) < 1e-6
+
+
+def test_a_rare_disaster():
+    law = {"e": "points(0.98:0.01, 0.02:-0.49)"}
+    model = small_model("p x", "p = 0.9*exp(-2*x(+1))*(1 + p(+1)); x = e;", start="p=9;")
+    growth = 0.9 * (0.98 * np.exp(-0.02) + 0.02 * np.exp(0.98))
+    values = run(model.with_distributions(law), [0.01, -0.49], hybrid="fitted").values
+    assert values[:, 0] == pytest.approx(growth / (1 - growth), rel=1e-4)
+
+
+def test_recursive_preferences_with_a_bound():
+    engine = engine_for(sep.load("term_premium_zlb"), sep.Method(hybrid="fitted"))
+    check = engine.fit["check"]
+    assert check["fitted"]["mean"] < check["usual"]["mean"] / 5
+    block = engine.run(engine.model.steady_state, draw(engine.model, 0, 0, 0, 500))
+    assert block.failure is None and block.binding.any()
+
+
+@pytest.mark.parametrize("d", [-0.04, 0.04])
+def test_it_holds_up_far_outside_the_sample(d):
+    """At seven standard deviations."""
+    model, solution = sep.load("nk_zlb"), solve_globally(width=9)
+    at = np.array([d]), np.interp(d, solution.d, solution.infl)
+    assert inflation_errors(model, *at, hybrid="fitted")[1] < inflation_errors(model, *at)[1] / 3

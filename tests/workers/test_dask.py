@@ -1,0 +1,120 @@
+import math
+import os
+import signal
+import socket
+import sys
+from importlib.util import find_spec
+
+import psutil
+import pytest
+
+import sep
+from sep.workers.backends import open_backend
+from sep.workers.pool import WorkerLost
+from tests.simulation.models import NEAR_UNIT_ROOT, QUICK, assert_true
+from tests.workers.processes import Job, assert_resumes, need
+
+
+@pytest.fixture
+def distributed():
+    need("the extra dask", find_spec("distributed"))
+    import distributed
+
+    return distributed
+
+
+@pytest.fixture
+def call(tmp_path, distributed):
+    out = tmp_path / "run.zarr"
+    return {"periods": 60_000, "out": out, "backend": "dask", "workers": 2, "pause": 0.01}
+
+
+@pytest.fixture
+def cluster(distributed):
+    """One worker with three threads, in this process, which it reaches over loopback."""
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=3,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:
+        yield cluster
+
+
+def test_a_running_cluster_gives_the_true_paths(floor, cluster, distributed, small_steps, tmp_path):
+    persistent = floor.with_parameters(NEAR_UNIT_ROOT)
+    with distributed.Client(cluster) as client:
+        client.write_scheduler_file(tmp_path / "scheduler.json")
+        calls = [
+            (floor, {"periods": 3000, "backend": cluster}),
+            (floor, {"periods": 30, "replications": 20, "backend": client}),
+            (persistent, {"periods": 900, "scheduler": cluster.scheduler_address}),
+            (
+                persistent,
+                {"periods": 30, "replications": 9, "scheduler": tmp_path / "scheduler.json"},
+            ),
+        ]
+        for model, options in calls:
+            before = cluster.scheduler.n_tasks
+            assert_true(sep.simulate(model, **options, **QUICK), model)
+            assert cluster.scheduler.n_tasks > before
+        assert client.status == "running"
+
+
+def test_our_cluster_keeps_to_loopback_and_survives_a_killed_worker(floor_file, call):
+    with Job(floor_file, call | {"parameters": NEAR_UNIT_ROOT}) as job:
+        job.reach(10_000)
+        family = [psutil.Process(job.process.pid), *job.descendants()]
+        sockets = [each for process in family for each in process.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+        next(p for p in family if "spawn_main" in " ".join(p.cmdline())).kill()
+        code, out, err = job.end()
+    assert (code, err) == (0, "") and "seam" in out
+    assert_true(sep.open_run(call["out"]), sep.load(floor_file, parameters=NEAR_UNIT_ROOT))
+
+
+def test_ctrl_c_saves_and_ends_the_cluster(floor, floor_file, call, solved):
+    with Job(floor_file, call) as job:
+        reported = job.reach(30_000)
+        os.killpg(job.process.pid, signal.SIGINT)
+        code, _, err = job.end()
+    assert code == 130 and "Traceback" not in err
+    assert_resumes(floor, call, reported, solved)
+
+
+def test_errors_of_tasks_are_passed_on(cluster):
+    with open_backend(cluster) as pool:
+        assert list(pool.map(math.factorial, range(5))) == [1, 1, 2, 6, 24]
+        with pytest.raises(ValueError, match="negative"):
+            list(pool.map(math.factorial, [-1]))
+
+
+def test_a_cluster_that_loses_all_its_workers_is_given_up(cluster, monkeypatch):
+    monkeypatch.setattr("sep.workers.dask.DESERTED_SECONDS", 0)
+    with open_backend(cluster) as pool, pytest.raises(WorkerLost, match="no workers"):
+        assert pool.size == 3
+        cluster.scale(0)
+        list(pool.map(abs, range(10**5)))
+
+
+def test_a_scheduler_that_is_not_there_is_an_error(distributed, monkeypatch, tmp_path):
+    monkeypatch.setattr("sep.workers.dask.CONNECT_SECONDS", 0.2)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        for scheduler in (address, tmp_path / "none.json"):
+            with (
+                pytest.raises(sep.InputError, match="scheduler"),
+                open_backend("dask", None, scheduler),
+            ):
+                pass
+
+
+def test_a_missing_dask_says_what_to_install(floor, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(sep.InputError, match=r"stochastic-extended-path\[dask\]"):
+        sep.simulate(floor, backend="dask")

@@ -1,0 +1,130 @@
+import math
+import os
+import random
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sep
+from sep.results.layout import tally
+from sep.workers.backends import open_backend
+from sep.workers.local import available_cores
+from sep.workers.pool import WorkerLost
+from tests.simulation.models import QUICK, assert_true
+from tests.workers.processes import Job, assert_agrees, assert_resumes
+
+
+@pytest.fixture
+def call(tmp_path):
+    return {"periods": 60_000, "out": tmp_path / "run.zarr", "workers": 2, "pause": 0.01}
+
+
+def test_workers_of_a_script_without_a_guard_give_the_true_paths(floor_file, tmp_path):
+    assert_agrees(floor_file, tmp_path, workers=2)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_pool_maps_in_order_and_passes_errors_on(workers):
+    with open_backend("local", workers) as pool:
+        assert list(pool.map(math.factorial, [20_000, 3, 1, 4]))[1:] == [6, 1, 24]
+        with pytest.raises(ValueError, match="negative"):
+            list(pool.map(math.factorial, [1, -1]))
+
+
+def test_a_task_that_kills_every_worker_is_an_error():
+    with open_backend("local", 2) as pool, pytest.raises(WorkerLost, match="exit code 3"):
+        pool.submit(os._exit, 3).result()
+
+
+def test_the_cores_are_those_of_the_affinity_and_the_allocation(monkeypatch):
+    monkeypatch.setattr("sep.workers.local._CPU_QUOTA", Path(os.devnull))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(12)), raising=False)
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
+        monkeypatch.delenv(name, raising=False)
+    assert available_cores() == 12
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "8")
+    assert available_cores() == 8
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
+    assert available_cores() == 3
+
+
+def test_a_killed_worker_is_replaced_and_a_second_job_is_refused(floor, floor_file, call):
+    with Job(floor_file, call) as job:
+        job.reach(10_000)
+        job.process.send_signal(signal.SIGSTOP)
+        with pytest.raises(sep.InputError, match="another job"):
+            sep.simulate(floor, periods=call["periods"], out=call["out"], overwrite=True, **QUICK)
+        job.descendants()[0].kill()
+        job.process.send_signal(signal.SIGCONT)
+        assert job.end()[::2] == (0, "")
+    assert_true(sep.open_run(call["out"]), floor)
+
+
+def test_ctrl_c_saves_and_ends_the_workers(floor, floor_file, call, solved):
+    with Job(floor_file, call) as job:
+        reported = job.reach(30_000)
+        os.killpg(job.process.pid, signal.SIGINT)
+        code, _, err = job.end()
+    assert code == 130 and err.startswith("Stopped by SIGINT") and "Traceback" not in err
+    assert_resumes(floor, call, reported, solved)
+
+
+def test_workers_and_the_lock_go_with_a_killed_job(floor, floor_file, call, solved):
+    with Job(floor_file, call) as job:
+        reported = job.reach(30_000)
+        job.process.kill()
+        assert job.end()[2] == ""
+    assert_resumes(floor, call, reported, solved)
+
+
+# Forked from one warm process, each attempt is at work within milliseconds, and mostly writing.
+KILLS = """
+import os, random, signal, sys, time, sep
+from sep.run import sizes
+from sep.results.store import manifest, opening, writer
+sizes.TASK_VALUES, manifest.CHUNK_VALUES, writer.SAVE_SECONDS = 700, 256, 0
+model = sep.load(sys.argv[1])
+options = dict(order=0, horizon=2, workers=1)
+sep.simulate(model, periods=5, **options)
+for delay in sys.argv[2:]:
+    ready, tell = os.pipe()
+    if (child := os.fork()) == 0:
+        tick = lambda *_: os.write(tell, b".")
+        sep.simulate(model, periods=40_000, replications=2, out="a.zarr", progress=tick, **options)
+        os._exit(0)
+    os.close(tell)
+    os.read(ready, 1)
+    time.sleep(float(delay))
+    os.kill(child, signal.SIGKILL)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+
+
+def test_twenty_kills_at_random_moments(floor, floor_file, tmp_path, solved):
+    delays = [str(random.Random(seed).uniform(0, 0.04)) for seed in range(20)]
+    command = [sys.executable, "-c", KILLS, floor_file, *delays]
+    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=150)
+    assert ran.stdout.split() == ["-9"] * 20, ran.stderr
+    with pytest.warns(sep.SepWarning, match="periods are missing \\("):
+        kept = tally(sep.open_run(tmp_path / "a.zarr")).solved
+    options = {"periods": 40_000, "replications": 2, "workers": 1, **QUICK}
+    assert_true(sep.simulate(floor, out=tmp_path / "a.zarr", **options), floor)
+    assert 0 < kept == 80_000 - sum(task.count * len(task.replications) for task in solved)
+
+
+def test_a_table_on_a_full_disk_ends_with_a_whole_row(floor, small_steps, tmp_path):
+    resource = pytest.importorskip("resource")
+    sep.simulate(floor, periods=1, **QUICK)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(sep.InputError, match=r"cannot write .* is incomplete"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, limits[1]))
+        try:
+            sep.simulate(floor, periods=900, out=tmp_path / "a.csv", workers=1, **QUICK)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    _, *rows, end = (tmp_path / "a.csv").read_text().split("\n")
+    assert end == "" and rows
+    assert [int(row.split(",")[0]) for row in rows] == list(range(1, len(rows) + 1))
