@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sep.errors import ModelError
 from sep.model.bounds import at_steady_state
 from sep.model.model import Model
+from sep.modfile.contents import cause
 from sep.modfile.load import load
-from sep.modfile.reading.modfile import cause
 from sep.solve.rules import first_order
 
 

@@ -14,12 +14,12 @@ from sep.errors import Location, ModelError, lines, listed
 from sep.model import bounds
 from sep.model.model import Model
 from sep.model.scenario import Scenario, Values
+from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Parsed
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import span_at
-from sep.modfile.reading.modfile import EXOGENOUS, Block, ModFile, Parsed
 from sep.modfile.reading.shocks import covariance_matrix
 from sep.modfile.regimes import check_constraint
-from sep.modfile.steady.solution import (
+from sep.modfile.steady_state import (
     ROUGH,
     SteadyState,
     described,
@@ -28,10 +28,10 @@ from sep.modfile.steady.solution import (
     parameter_values,
     steady_state,
 )
-from sep.modfile.system.equations import System
+from sep.modfile.system.equations import SymbolicSystem
 
 
-def assemble(file: ModFile, system: System, found: SteadyState) -> Model:
+def assemble(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Model:
     variables, shocks = file.names("var"), file.names(*EXOGENOUS)
     roots = [equation.residual for equation in system.equations]
     written = set(symbols(roots))
@@ -87,7 +87,7 @@ def folded(file: ModFile, found: SteadyState, roots: list[Expr]) -> list[Expr]:
     return fold(roots, values)
 
 
-def _interpret(file: ModFile, system: System, found: SteadyState, text: str) -> Expr:
+def _interpret(file: ModFile, system: SymbolicSystem, found: SteadyState, text: str) -> Expr:
     span = span_at(text, Location(repr(text)))
     value = system.scope.detrended(system.scope.build(Parsed(parse(span), span)))
     for x in symbols([value]):
@@ -107,7 +107,7 @@ def _check_dynamic_equations(model: Model) -> None:
         raise ModelError(message, missed[0][0].location)
 
 
-def _check_balanced_growth(file: ModFile, system: System, found: SteadyState) -> None:
+def _check_balanced_growth(file: ModFile, system: SymbolicSystem, found: SteadyState) -> None:
     residuals = [equation.residual for equation in system.rescaled]
     residuals = fold(residuals, parameter_values(file, found.parameters, residuals))
     point = {symbol(name): level for name, level in found.levels.items()}
@@ -116,8 +116,8 @@ def _check_balanced_growth(file: ModFile, system: System, found: SteadyState) ->
         raise ModelError(message, equation.location)
 
 
-def _scenario(file: ModFile, system: System, found: SteadyState) -> Scenario:
-    def values(block: Block | None, earlier: Mapping[str, float]) -> Values | None:
+def _scenario(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Scenario:
+    def values(block: LevelsBlock | None, earlier: Mapping[str, float]) -> Values | None:
         if block is None:
             return None
         then = block.steady_with

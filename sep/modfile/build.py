@@ -12,14 +12,14 @@ from sep.model.bounds import at_steady_state, released
 from sep.model.model import Model
 from sep.model.recipe import Solution, Source
 from sep.modfile.assembly import assemble
+from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Script, cause
 from sep.modfile.grammar.text import Files
 from sep.modfile.macro import processor
-from sep.modfile.matlab.script import Script, read_script
 from sep.modfile.reading import reader
-from sep.modfile.reading.modfile import EXOGENOUS, Block, ModFile, cause
-from sep.modfile.reading.scalars import Unassigned
-from sep.modfile.steady.solution import NotFound, SteadyState, follow, steady_state
-from sep.modfile.system.equations import System, translate
+from sep.modfile.scalars import Unassigned
+from sep.modfile.stated import read_script
+from sep.modfile.steady_state import NotFound, SteadyState, follow, steady_state
+from sep.modfile.system.equations import SymbolicSystem, translate
 
 
 def make(source: Source, folder: Path | None = None) -> Model:
@@ -85,7 +85,7 @@ def _levels(file: ModFile) -> dict[str, float]:
     return guesses | (file.initval.levels if file.initval else {})
 
 
-def _steady_state(file: ModFile, system: System, source: Source) -> SteadyState:
+def _steady_state(file: ModFile, system: SymbolicSystem, source: Source) -> SteadyState:
     if solution := source.solution:
         computed = {k: v for k, v in solution.given.items() if file.kind(k) == "parameters"}
         return SteadyState(dict(solution.levels), file.parameters | computed, dict(solution.given))
@@ -111,11 +111,11 @@ def _unmoved(file: ModFile) -> ModFile:
     """The file where its homotopy starts."""
     levels = {k: v for k, v in file.homotopy.items() if file.kind(k) in EXOGENOUS}
     parameters = file.parameters | {k: v for k, v in file.homotopy.items() if k not in levels}
-    return replace(file, parameters=parameters, initval=Block(_levels(file) | levels))
+    return replace(file, parameters=parameters, initval=LevelsBlock(_levels(file) | levels))
 
 
 def _from_own_values(
-    own: ModFile, file: ModFile, system: System, levels: Mapping[str, float]
+    own: ModFile, file: ModFile, system: SymbolicSystem, levels: Mapping[str, float]
 ) -> SteadyState | None:
     """Move in steps from the file's own parameters and exogenous levels to those asked for."""
     own_levels = _levels(own)
@@ -136,7 +136,7 @@ def _from_own_values(
 
 
 def _off_the_bounds(
-    file: ModFile, system: System, source: Source, model: Model
+    file: ModFile, system: SymbolicSystem, source: Source, model: Model
 ) -> tuple[SteadyState, Model] | None:
     """Another steady state, where no bound binds, unless the guess asks for one that does.
 

@@ -10,7 +10,7 @@ from sep.algebra.expression import Expr, constant, substitute, symbol, symbols
 from sep.algebra.roots import nearest_root
 from sep.errors import ModelError, SepWarning, listed
 from sep.model.model import Array, Model
-from sep.modfile.reading.modfile import cause
+from sep.modfile.contents import cause
 
 _SHORTEST_STRIDE = 1e-3
 

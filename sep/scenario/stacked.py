@@ -16,7 +16,7 @@ from sep.algebra.gradient import gradients
 from sep.engine.block import STATUSES, Block
 from sep.errors import ModelError, SepWarning, listed
 from sep.model.model import Array, Model
-from sep.modfile.reading.modfile import cause
+from sep.modfile.contents import cause
 from sep.scenario.inputs import padded
 from sep.scenario.plan import Course
 from sep.scenario.solve import along

@@ -9,7 +9,7 @@ from sep.errors import InputError, Location, ModelError, suggestion
 from sep.modfile import limits
 from sep.modfile.grammar.syntax import Node, parse
 from sep.modfile.grammar.text import Files, Span, Text, span_at
-from sep.modfile.macro.scope import Function, MacroScope
+from sep.modfile.macro.scope import MacroFunction, MacroScope
 from sep.modfile.macro.values import Value, shown
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)")
@@ -185,7 +185,7 @@ class _Processor:
         text = " " * match.end() + (line.text[match.end() :] if equals else "1")
         node, span = self._parse(text, line.origin)
         if arguments is not None:
-            self.scope.functions[name] = Function(re.findall(r"\w+", arguments), node, span)
+            self.scope.functions[name] = MacroFunction(re.findall(r"\w+", arguments), node, span)
             return
         value = self.scope.value(node, span)
         if name in self._given and name not in self.scope.read and value != self._given[name]:

@@ -11,7 +11,7 @@ from sep.modfile.macro import values
 from sep.modfile.macro.values import Misuse, Value, truth
 
 
-class Function(NamedTuple):
+class MacroFunction(NamedTuple):
     arguments: list[str]
     body: Node
     span: Span
@@ -20,7 +20,7 @@ class Function(NamedTuple):
 class MacroScope:
     def __init__(self) -> None:
         self.variables: dict[str, Value] = {}
-        self.functions: dict[str, Function] = {}
+        self.functions: dict[str, MacroFunction] = {}
         self.read: set[str] = set()
         """The names that were looked up."""
         self._steps = 0.0

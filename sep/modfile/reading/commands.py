@@ -3,10 +3,10 @@
 import re
 
 from sep.errors import Location
+from sep.modfile.contents import ModFile
 from sep.modfile.grammar import keywords
 from sep.modfile.grammar.scanner import Statement, options
 from sep.modfile.grammar.text import Span
-from sep.modfile.reading.modfile import ModFile
 
 _FORESIGHT_LENGTHS = {
     "simul": "periods",

@@ -1,11 +1,11 @@
 """Statements that declare names."""
 
 from sep.modfile import limits
+from sep.modfile.contents import ModFile, Parsed, Symbol
 from sep.modfile.grammar import formula
 from sep.modfile.grammar.scanner import Statement, options
 from sep.modfile.grammar.syntax import Node, pairs, parse, quoted
 from sep.modfile.grammar.text import Span
-from sep.modfile.reading.modfile import ModFile, Parsed, Symbol
 
 _BLOCK_WORDS = ("var", "varexo", "varexo_det", "parameters", "model")
 

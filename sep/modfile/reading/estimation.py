@@ -3,11 +3,11 @@
 import re
 
 from sep.errors import Location, ModelError, listed
+from sep.modfile.contents import ModFile
 from sep.modfile.grammar.scanner import Statement
 from sep.modfile.grammar.text import Span
-from sep.modfile.reading.modfile import ModFile
-from sep.modfile.reading.scalars import NumberScope
 from sep.modfile.reading.shocks import from_correlation, pair
+from sep.modfile.scalars import NumberScope
 
 _SUBJECT = re.compile(r"\s*(?:(stderr)\s+(\w+)|(corr)\s+(\w+)\s*,\s*(\w+)|(\w+))\s*,", re.I)
 

@@ -5,22 +5,28 @@ import math
 import re
 
 from sep.errors import InputError, Location, ModelError, suggestion
+from sep.modfile.contents import (
+    EXOGENOUS,
+    VARIABLES,
+    LevelsBlock,
+    ModFile,
+    Numbers,
+    is_slip,
+    needed,
+)
 from sep.modfile.grammar import formula, keywords
 from sep.modfile.grammar.scanner import Scanner, Statement, options
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import Span, Text
-from sep.modfile.matlab.loops import Loops
-from sep.modfile.matlab.statements import Matlab
-from sep.modfile.matlab.structures import resolved
 from sep.modfile.reading.commands import read_command
 from sep.modfile.reading.declarations import declare
 from sep.modfile.reading.estimation import read_starting_values, use_starting_values
-from sep.modfile.reading.homotopy import Move, read_moves
-from sep.modfile.reading.modfile import VARIABLES, Block, ModFile, Numbers, is_slip, needed
-from sep.modfile.reading.scalars import NumberScope, assignment
+from sep.modfile.reading.loops import Loops
+from sep.modfile.reading.matlab import Matlab
 from sep.modfile.reading.shocks import read_shocks, read_triangle, use_vcov
-from sep.modfile.steady.solution import steady_state
-from sep.modfile.steady.stated import computed_parameters
+from sep.modfile.scalars import NumberScope, assignment
+from sep.modfile.stated import computed_parameters
+from sep.modfile.steady_state import steady_state
 from sep.modfile.system.equations import read_model, translate
 
 _COMPUTE_STEADY_STATE = keywords.RUNS | {"steady", "check", "resid"}
@@ -63,13 +69,14 @@ class _Reader:
     def __init__(self, file: ModFile) -> None:
         self._file = file
         self._scope = NumberScope(file, self._lookup)
-        self._matlab = Matlab(file, self._set_parameter, self._resolved)
+        self._matlab = Matlab(file, self._set_parameter, self._lookup)
         self.loops = Loops(file, self._matlab)
         self._unsettled: list[tuple[Numbers, dict[str, float]]] = []
         """The parameters and levels at the last `steady`, until its result is needed."""
         self._computed_from: object = None
         self._since_steady: set[str] = set()
-        self._moves: list[Move] = []
+        self._moves: list[tuple[str, float | None, float]] = []
+        """Of `homotopy_setup`: a name, its start if that is not its present value, and its end."""
 
     def read(self, statement: Statement) -> None:
         file, keyword, span = self._file, statement.keyword, statement.span
@@ -106,7 +113,7 @@ class _Reader:
             file.changes("the shocks change", statement.span.location)
             read_triangle(file, statement, self._scope)
         elif keyword == "homotopy_setup":
-            self._moves = read_moves(file, statement, self._scope)
+            self._moves = [self._read_move(line) for line in statement.body]
         elif keyword in ("shocks", "mshocks"):
             file.changes("the shocks change", statement.span.location)
             read_shocks(file, statement, self._scope)
@@ -119,7 +126,7 @@ class _Reader:
         elif keyword == "load_params_and_steady_state":
             self._load_values(statement)
         elif keyword == "steady":
-            file.initval = file.initval or Block()
+            file.initval = file.initval or LevelsBlock()
             self._follow_homotopy(statement, file.endval or file.initval)
             (file.endval or file.initval).steady_with = dict(file.parameters)
             self._unsettled = [(dict(file.parameters), dict(file.levels))]
@@ -129,7 +136,15 @@ class _Reader:
         if keyword in _COMPUTE_STEADY_STATE:
             self._compute_parameters()
 
-    def _follow_homotopy(self, steady: Statement, block: Block) -> None:
+    def _read_move(self, line: Span) -> tuple[str, float | None, float]:
+        first, *given = parse(line, "row").args
+        if first.kind != "name" or len(given) not in (1, 2) or None in given:
+            raise line.error("expected NAME, END or NAME, START, END in homotopy_setup")
+        name = self._file.require(first.text, ("parameters", *EXOGENOUS), line, first.at)
+        *start, end = [self._scope.value(node, line) for node in given]
+        return name, start[0] if start else None, end
+
+    def _follow_homotopy(self, steady: Statement, block: LevelsBlock) -> None:
         """It leaves parameters and exogenous variables at their final values."""
         file, mode = self._file, options(steady.rest).get("homotopy_mode")
         if not self._moves or (mode and mode.text.strip() == "0"):
@@ -137,14 +152,14 @@ class _Reader:
         if not mode:
             message = "homotopy_setup applies here, as in Dynare 6; Dynare 5 needs homotopy_mode"
             file.caution(message, steady.span.location)
-        for move in self._moves:
-            start = self._lookup(move.name) if move.start is None else move.start
+        for name, given, end in self._moves:
+            start = self._lookup(name) if given is None else given
             if isinstance(start, float):
-                file.homotopy[move.name] = start
-            if file.kind(move.name) == "parameters":
-                self._set_parameter(move.name, move.end, steady.span)
+                file.homotopy[name] = start
+            if file.kind(name) == "parameters":
+                self._set_parameter(name, end, steady.span)
             else:
-                block.levels[move.name] = file.levels[move.name] = move.end
+                block.levels[name] = file.levels[name] = end
         self._moves = []
 
     def _pass_over(self, statement: Statement) -> None:
@@ -175,9 +190,6 @@ class _Reader:
             self._settle()
         return file.levels.get(name, 0.0)
 
-    def _resolved(self, span: Span) -> Span:
-        return resolved(self._file, span, self._lookup)
-
     def _compute_parameters(self) -> None:
         """Let steady_state_model set its parameters, if all that it needs is there already."""
         file = self._file
@@ -204,7 +216,7 @@ class _Reader:
         if self._file.kind(name) != "parameters":
             message = f"'{name}' is {self._file.symbols[name].role}; give its value in initval"
             raise span.error(message)
-        value = self._scope.attempt(self._resolved(right))
+        value = self._scope.attempt(self._matlab.resolved(right))
         if isinstance(value, float) and math.isnan(value):
             value = span.error(f"the parameter '{name}' is NaN: this has no real value")
         if isinstance(value, ModelError) and name not in self._file.overrides:
@@ -234,7 +246,7 @@ class _Reader:
             if sides is None:
                 raise line.error(f"expected NAME = VALUE in {keyword}")
             name = file.require(sides[0], VARIABLES, line)
-            value = self._scope.attempt(self._resolved(sides[1]))
+            value = self._scope.attempt(self._matlab.resolved(sides[1]))
             if file.kind(name) == "var" and isinstance(value, ModelError) and not is_slip(value):
                 file.cannot_follow(value)  # to a simulation it is only a guess
                 continue
@@ -242,7 +254,7 @@ class _Reader:
             self._since_steady.add(name)
         block.steady_with = None
 
-    def _next_block(self, statement: Statement) -> Block:
+    def _next_block(self, statement: Statement) -> LevelsBlock:
         """A repeated block builds on the values as they stand, which `steady` may have moved."""
         file, last = self._file, self._file.endval or self._file.initval
         if last and (statement.keyword == "initval" or file.endval):
@@ -250,19 +262,19 @@ class _Reader:
                 self._settle()
             except ModelError as error:
                 file.cannot_follow(error)
-            file.initval = Block(dict(file.levels), last.steady_with)
+            file.initval = LevelsBlock(dict(file.levels), last.steady_with)
         if statement.keyword == "initval":
-            file.initval, file.endval = file.initval or Block(), None
+            file.initval, file.endval = file.initval or LevelsBlock(), None
             return file.initval
         if file.endval:
             message = "as in Dynare, a second endval makes the first one's values the start"
             file.caution(message, statement.span.location)
-        file.endval = Block()
+        file.endval = LevelsBlock()
         return file.endval
 
     def _read_history(self, statement: Statement) -> None:
         history = self._file.histval = {}
-        for line in map(self._resolved, statement.body):
+        for line in map(self._matlab.resolved, statement.body):
             tags, local, left, right, *_ = parse(line, "equation").args
             if left.kind != "call" or right is None or local or tags.args:
                 raise line.error("expected NAME(PERIOD) = VALUE in histval")
@@ -280,7 +292,7 @@ class _Reader:
         name = statement.rest.text.strip("()'\" \t\n")
         if not file.files.exists(name):
             raise span.error(f"cannot find the file '{name}'")
-        file.initval = file.initval or Block()
+        file.initval = file.initval or LevelsBlock()
         for number, line in enumerate(file.files.read(name).split("\n"), 1):
             match = re.fullmatch(
                 r"\s*(?:(\w+)\s+([-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|Inf|NaN))\s*)?", line

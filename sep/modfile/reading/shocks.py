@@ -9,11 +9,11 @@ from sep.errors import Location, ModelError, counted, listed, suggestion
 from sep.model.model import Array
 from sep.model.scenario import KnownShock
 from sep.modfile import limits
+from sep.modfile.contents import EXOGENOUS, VARIABLES, ModFile, needed
 from sep.modfile.grammar.scanner import Statement, options
 from sep.modfile.grammar.syntax import Node, parse
 from sep.modfile.grammar.text import Span
-from sep.modfile.reading.modfile import EXOGENOUS, VARIABLES, ModFile, needed
-from sep.modfile.reading.scalars import NumberScope, finite
+from sep.modfile.scalars import NumberScope, finite
 
 _HEAD = re.compile(r"\s*(\w+)\s*(?:,\s*(\w+)\s*)?(=|$)")
 _HOW = {"values": "level", "add": "add", "multiply": "multiply"}

@@ -7,7 +7,7 @@ from sep.algebra.expression import Expr, switch, symbol, symbols
 from sep.algebra.timing import has_lead
 from sep.errors import Location
 from sep.model.model import Equation
-from sep.modfile.reading.modfile import ModFile, Parsed
+from sep.modfile.contents import ModFile, Parsed
 from sep.modfile.system.scope import ModelScope
 
 _FORMS = "expected VARIABLE > LIMIT, VARIABLE < LIMIT or LOW < VARIABLE < HIGH"

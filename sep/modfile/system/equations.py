@@ -8,9 +8,9 @@ from sep.algebra.timing import steady_name
 from sep.errors import Location, ModelError, counted, listed, suggestion
 from sep.model.model import Equation
 from sep.modfile import limits
+from sep.modfile.contents import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.modfile.grammar.scanner import Statement
 from sep.modfile.grammar.syntax import pairs, parse, quoted
-from sep.modfile.reading.modfile import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.modfile.system import occbin
 from sep.modfile.system.complementarity import Constraint, complement
 from sep.modfile.system.scope import ModelScope
@@ -19,7 +19,7 @@ _ACTIVE_TAGS = ("mcp", "bind", "relax", "static", "dynamic")
 
 
 @dataclass(frozen=True)
-class System:
+class SymbolicSystem:
     equations: list[Equation]
     """The user's, then one for each hidden variable."""
     static: list[Equation]
@@ -65,7 +65,7 @@ def _tags(equation: Parsed) -> dict[str, str]:
     return {key: quoted(value) or "" for key, value in pairs(equation.node.args[0]).items()}
 
 
-def translate(file: ModFile) -> System:
+def translate(file: ModFile) -> SymbolicSystem:
     if not file.equations:
         raise ModelError("the file has no model block with equations", Location(file.name))
     for kinds, noun in ((("var",), "variables"), (EXOGENOUS, "shocks")):
@@ -85,7 +85,7 @@ class _Translator:
         self._only: dict[str, list[Equation]] = {"static": [], "dynamic": []}
         self._rescaled: list[Equation] = []
         self._constraints: list[Constraint] = []
-        self._forms: dict[str, list[occbin.Form]] = {}
+        self._forms: dict[str, list[occbin.RegimeForm]] = {}
 
     def read(self, parsed: Parsed) -> None:
         scope, span = self._scope, parsed.span
@@ -137,14 +137,14 @@ class _Translator:
         if binding:
             if "name" not in tags:
                 raise ModelError("a bind or relax equation needs a name tag", equation.location)
-            self._forms.setdefault(equation.name, []).append(occbin.Form(equation, binding))
+            self._forms.setdefault(equation.name, []).append(occbin.RegimeForm(equation, binding))
             if len(self._forms[equation.name]) > 1:
                 return
         self._equations.append(equation)
         if "dynamic" in tags:
             self._only["dynamic"].append(equation)
 
-    def finish(self) -> System:
+    def finish(self) -> SymbolicSystem:
         regimes = occbin.read_constraints(self._file, self._scope)
         equations = self._equations
         dynamic_only = {equations.index(equation) for equation in self._only["dynamic"]}
@@ -165,7 +165,7 @@ class _Translator:
         equations, new = self._scope.hidden.shorten(equations, others)
         constraints = [c.rewritten(dict(zip(others, new, strict=True))) for c in constraints]
         hidden = self._scope.hidden.meanings
-        return System(equations, static, hidden, constraints, rescaled, self._scope)
+        return SymbolicSystem(equations, static, hidden, constraints, rescaled, self._scope)
 
     def _static(self, equations: list[Equation]) -> list[Equation]:
         now = {steady_name(name): symbol(name) for name in self._file.names(*VARIABLES)}

@@ -8,9 +8,9 @@ from sep.algebra.gradient import gradients
 from sep.algebra.timing import has_lead
 from sep.errors import Location, ModelError, suggestion
 from sep.model.model import Equation
+from sep.modfile.contents import ModFile, Parsed
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import Span
-from sep.modfile.reading.modfile import ModFile, Parsed
 from sep.modfile.system.complementarity import Constraint
 from sep.modfile.system.scope import ModelScope
 
@@ -36,7 +36,7 @@ class Regimes:
 
 
 @dataclass(frozen=True)
-class Form:
+class RegimeForm:
     """One form of an equation, and whether each constraint that it names binds in it."""
 
     equation: Equation
@@ -82,7 +82,7 @@ def _excess(scope: ModelScope, span: Span) -> Expr:
     return excess
 
 
-def with_shadow_value(regimes: Regimes, forms: list[Form], scope: ModelScope) -> Regimes:
+def with_shadow_value(regimes: Regimes, forms: list[RegimeForm], scope: ModelScope) -> Regimes:
     """Mend conditions on a variable that the binding equation holds fixed.
 
     With `bind r <= 0; relax r > 0` and the equation r = 0, nothing would ever end a spell. It ends
@@ -105,7 +105,7 @@ def with_shadow_value(regimes: Regimes, forms: list[Form], scope: ModelScope) ->
     return replace(regimes, relax=bind_slope / relaxed_slope * residual)
 
 
-def combine(forms: list[Form], regimes: dict[str, Regimes]) -> Expr:
+def combine(forms: list[RegimeForm], regimes: dict[str, Regimes]) -> Expr:
     """One residual for all the forms of an equation.
 
     The conditions are known in the period, so a switch on them commutes with the expectation.

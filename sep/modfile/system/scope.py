@@ -4,10 +4,10 @@ from sep.algebra.expression import ONE, ZERO, Expr, substitute, symbol, symbols
 from sep.algebra.timing import shifted, steady_name
 from sep.errors import Location, ModelError, suggestion
 from sep.model.model import Equation
+from sep.modfile.contents import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.modfile.grammar import formula
 from sep.modfile.grammar.syntax import Node
 from sep.modfile.grammar.text import Span
-from sep.modfile.reading.modfile import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.modfile.system.hidden import Hidden
 
 _OPERATORS = ("steady_state", "expectation", "diff")

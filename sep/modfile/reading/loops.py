@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from sep.modfile import limits
+from sep.modfile.contents import ModFile
 from sep.modfile.grammar.scanner import Statement
-from sep.modfile.matlab.statements import Matlab
-from sep.modfile.reading.modfile import ModFile
+from sep.modfile.reading.matlab import Matlab
 
 _FOR = re.compile(r"\s*for\s+([A-Za-z_]\w*)\s*=(?!=)")
 _OPENS = re.compile(r"\s*(for|if)\b")

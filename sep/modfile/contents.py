@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sep.errors import Location, ModelError, suggestion
 from sep.model.recipe import SteadyFunction
 from sep.model.scenario import KnownShock, Unread
+from sep.modfile.grammar.matrices import Matrix
 from sep.modfile.grammar.syntax import Node
 from sep.modfile.grammar.text import Files, Span
-from sep.modfile.matlab.matrices import Matrix
-
-if TYPE_CHECKING:
-    from sep.modfile.matlab.script import Script
 
 EXOGENOUS = ("varexo", "varexo_det")
 VARIABLES = ("var", *EXOGENOUS)
@@ -47,8 +44,25 @@ class Parsed:
     span: Span
 
 
+@dataclass(frozen=True)
+class Step:
+    """An assignment to `names`. Without a `formula`, only MATLAB knows what they become."""
+
+    names: list[str]
+    formula: Span | None
+    span: Span
+
+
+@dataclass(frozen=True)
+class Script:
+    """The assignments in a MATLAB steady-state file."""
+
+    steps: list[Step]
+    returns_parameters: bool
+
+
 @dataclass
-class Block:
+class LevelsBlock:
     """The `initval` or the `endval` blocks."""
 
     levels: dict[str, float] = field(default_factory=dict)
@@ -62,7 +76,7 @@ class ModFile:
     files: Files
     overrides: Mapping[str, float]
     steady_function: SteadyFunction | None = None
-    steady_script: "Script | None" = None
+    steady_script: Script | None = None
 
     symbols: dict[str, Symbol] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
@@ -87,8 +101,8 @@ class ModFile:
     constraints: list[Span] = field(default_factory=list)
     steady_block: list[Span] = field(default_factory=list)
 
-    initval: Block | None = None
-    endval: Block | None = None
+    initval: LevelsBlock | None = None
+    endval: LevelsBlock | None = None
     histval: dict[tuple[str, int], float] | None = None
     levels: dict[str, float] = field(default_factory=dict)
     """What the name of a variable stands for outside the model."""

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sep.errors import ModelError, suggestion
+from sep.modfile.contents import ModFile, is_slip
 from sep.modfile.grammar import keywords
+from sep.modfile.grammar.matrices import FUNCTIONS, Matrix
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import Span
-from sep.modfile.matlab.matrices import FUNCTIONS, Matrix
 from sep.modfile.reading.commands import read_path_call, set_path_option
-from sep.modfile.reading.modfile import ModFile, is_slip
-from sep.modfile.reading.scalars import NumberScope, assignment
 from sep.modfile.reading.shocks import set_deviation
+from sep.modfile.scalars import NumberScope, assignment
 
 _WORD = re.compile(r"\s*([A-Za-z_]\w*)")
 _OPENERS = ("for", "parfor", "while", "switch", "try", "function", "unwind_protect")
@@ -44,6 +44,14 @@ _HARMLESS = keywords.words(
     rmpath cd mkdir delete save rng rand randn set_dynare_seed set_dynare_threads plot subplot title
     xlabel ylabel xlim ylim set print saveas fclose dyntable pkg global"""
 )
+_LISTS = {"endo": "var", "exo": "varexo", "param": "parameters"}
+_POSITION = re.compile(
+    r"""(?:strmatch|varlist_indices|strcmp|ismember)\(\s*
+    (?:'(\w+)'\s*,\s*M_\.(endo|exo|param)_names\s*(?:,\s*'exact'\s*)?
+      |M_\.(endo|exo|param)_names\s*,\s*'(\w+)'\s*)\)""",
+    re.VERBOSE,
+)
+_VECTORS = {"oo_.steady_state": "var", "oo_.exo_steady_state": "varexo", "M_.params": "parameters"}
 _STRUCTURAL = sorted(keywords.DECLARATIONS | keywords.READ_BLOCKS | {"extended_path"})
 _COMMANDS = sorted(keywords.RUNS | keywords.READ_COMMANDS)
 
@@ -61,10 +69,10 @@ class Matlab:
         self,
         file: ModFile,
         assign: Callable[[str, float, Span], None],
-        resolve: Callable[[Span], Span],
+        lookup: Callable[[str], object],
     ) -> None:
-        """`assign` gives a parameter its value; `resolve` looks into Dynare's structures."""
-        self._file, self._assign, self._resolve = file, assign, resolve
+        """`assign` gives a parameter its value; `lookup` reads that of any declared name."""
+        self._file, self._assign, self._lookup = file, assign, lookup
         self._scope = NumberScope(file, file.workspace.get)
         self._branches: list[_Branch] = []
         self._outer: list[bool | None] = []
@@ -100,6 +108,31 @@ class Matlab:
         if isinstance(value, ModelError) or len(np.atleast_2d(value)) > 1:
             return None
         return np.ravel(value).tolist()
+
+    def resolved(self, span: Span) -> Span:
+        """The span with what it reads from Dynare's own structures as numbers and matrices."""
+        file = self._file
+
+        def position(match: re.Match[str]) -> str:
+            name, names = match[1] or match[4], file.names(_LISTS[match[2] or match[3]])
+            by_prefix = match[0].startswith("strmatch") and "'exact'" not in match[0]
+            found = [
+                k for k, x in enumerate(names, 1) if x == name or (by_prefix and x.startswith(name))
+            ]
+            return str(found[0]).ljust(len(match[0])) if len(found) == 1 else match[0]
+
+        # Once a command that we skip has run, only Dynare knows what its structures hold.
+        if file.last_run or "_." not in span.text:
+            return span
+        text = re.sub(r"\bfind(?=\((?:strcmp|ismember)\()", "    ", span.text)
+        text = _POSITION.sub(position, text)
+        for field, kind in _VECTORS.items():
+            if field in text:
+                values = [self._lookup(name) for name in file.names(kind)]
+                column = [[value if isinstance(value, float) else np.nan] for value in values]
+                file.matrices[field.replace(".", "_")] = np.array(column)
+                text = text.replace(field, field.replace(".", "_"))
+        return Span(text, span.start, span.source)
 
     def _set(self, function: str, call: re.Match[str], span: Span) -> bool:
         """Carry out a call that sets a parameter or a shock; False if that takes MATLAB."""
@@ -150,7 +183,7 @@ class Matlab:
 
     def _value(self, span: Span) -> float | Matrix | ModelError:
         with contextlib.suppress(ModelError):
-            span = self._resolve(span)
+            span = self.resolved(span)
             return self._scope.value(parse(span), span)
         try:
             value = self._scope.calculator.evaluate(span)

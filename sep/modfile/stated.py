@@ -7,15 +7,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sep.algebra.expression import Expr, constant, symbol
-from sep.errors import InputError, ModelError, suggestion
-from sep.modfile.grammar import formula
+from sep.errors import InputError, Location, ModelError, suggestion
+from sep.modfile.contents import EXOGENOUS, ModFile, Numbers, Script, Step
+from sep.modfile.grammar import formula, matrices
+from sep.modfile.grammar.scanner import Scanner
 from sep.modfile.grammar.syntax import Node, parse
-from sep.modfile.grammar.text import Span
-from sep.modfile.matlab import matrices
-from sep.modfile.matlab.script import Script
-from sep.modfile.reading.modfile import EXOGENOUS, ModFile, Numbers
-from sep.modfile.reading.scalars import NumberScope, assignment, unassigned
+from sep.modfile.grammar.text import Span, Text
+from sep.modfile.scalars import NumberScope, assignment, unassigned
 
+_OPENER = re.compile(r"\s*(if|for|while|switch|try)\b")
+_CLOSER = re.compile(r"\s*end(if|for|while|switch|_try_catch)?\s*$")
+_TARGETS = re.compile(r"\s*(?:\[([^]=]*)\]|(\w+)\s*(?:[({.][^=]*)?)\s*=(?!=)")
+_RETURNS_PARAMETERS = re.compile(r"params\s*\(.*\)\s*'?\s*=(?!=)|set_param_value")
 _OUTPUTS = re.compile(r"\[([\w\s,]+)\]\s*=\s*(\w+)")
 
 
@@ -71,13 +74,35 @@ def stated_values(file: ModFile, parameters: Numbers, levels: Mapping[str, float
         return _run_function(file, parameters, levels)
     scope = _BlockScope(file, parameters, levels)
     return (
-        _read_script(file, file.steady_script, scope)
+        _follow_script(file, file.steady_script, scope)
         if file.steady_script
         else _run_block(file, scope)
     )
 
 
-def _read_script(file: ModFile, script: Script, scope: _BlockScope) -> Given:
+def read_script(name: str, content: str) -> Script:
+    """The formulas in a MATLAB steady-state file, as if they were a steady_state_model block.
+
+    The file is never run. Whatever is more than a formula is left unknown, to be inferred from the
+    model's equations, and the result is used only if it solves them.
+    """
+    text = Text()
+    for number, line in enumerate(content.split("\n"), 1):
+        text.append(line + "\n", Location(name, number, 1))
+    spans = list(Scanner(text, ()).matlab())
+    steps, depth = [], 0
+    for span in spans[1:]:
+        if re.match(r"\s*function\b", span.text):
+            break
+        depth += bool(_OPENER.match(span.text)) - bool(_CLOSER.match(span.text))
+        if targets := _TARGETS.match(span.text):
+            sides = assignment(span) if depth <= 0 else None
+            names = re.findall(r"\w+", targets[1] or targets[2] or "")
+            steps.append(Step(names, sides[1] if sides else None, span))
+    return Script(steps, any(_RETURNS_PARAMETERS.search(span.text) for span in spans))
+
+
+def _follow_script(file: ModFile, script: Script, scope: _BlockScope) -> Given:
     kinds = ("var", "parameters") if script.returns_parameters else ("var",)
     values = scope.given.values
     for step in script.steps:

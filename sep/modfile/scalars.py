@@ -6,11 +6,10 @@ from collections.abc import Callable
 
 from sep.algebra.expression import Expr, constant
 from sep.errors import ModelError, lines, listed, suggestion
-from sep.modfile.grammar import formula
+from sep.modfile.contents import ModFile, needed
+from sep.modfile.grammar import formula, matrices
 from sep.modfile.grammar.syntax import Node, parse
 from sep.modfile.grammar.text import Span
-from sep.modfile.matlab import matrices
-from sep.modfile.reading.modfile import ModFile, needed
 
 _MATLAB_ONLY = re.compile(r"[A-Za-z_)]\.[A-Za-z_]|['\"\[{@:]")
 

@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from sep.algebra.continuation import raise_share
 from sep.algebra.expression import Evaluator, Expr, apply, constant, rewrite, symbol, symbols
 from sep.algebra.newton import CLOSE, Point, terms_of
 from sep.algebra.roots import find_root, only_root
 from sep.errors import ModelError, listed
 from sep.model.model import Equation
-from sep.modfile.reading.modfile import EXOGENOUS, ModFile, Numbers, needed
-from sep.modfile.reading.scalars import unassigned
-from sep.modfile.steady.stated import Given, stated_values
-from sep.modfile.system.equations import System
+from sep.modfile.contents import EXOGENOUS, ModFile, Numbers, needed
+from sep.modfile.scalars import unassigned
+from sep.modfile.stated import Given, stated_values
+from sep.modfile.system.equations import SymbolicSystem
 
 ROUGH = 1e-5
 """The largest residual that Dynare lets pass. Such a steady state is refined, not refused."""
@@ -54,7 +55,7 @@ def parameter_values(file: ModFile, parameters: Numbers, roots: Sequence[Expr]) 
 
 def steady_state(
     file: ModFile,
-    system: System,
+    system: SymbolicSystem,
     parameters: Numbers,
     levels: Mapping[str, float],
     *,
@@ -84,16 +85,15 @@ def follow(
     solve_at: Callable[[float, Mapping[str, float]], SteadyState], start: SteadyState
 ) -> SteadyState | None:
     """Continuation: `solve_at(share, guess)` from a share of 0, which `start` solves, to 1."""
-    share, stride = 0.0, 0.25
-    for _ in range(60):
+
+    def attempt(share: float, last: SteadyState) -> SteadyState | None:
         try:
-            start = solve_at(min(share + stride, 1.0), start.levels)
-            share, stride = share + stride, stride * 1.5
+            return solve_at(share, last.levels)
         except NotFound:
-            stride /= 3
-        if share >= 1 or stride < 1e-3:
-            break
-    return start if share >= 1 else None
+            return None
+
+    share, found = raise_share(attempt, start, most=60)
+    return found if share == 1 else None
 
 
 def _inferred(
@@ -141,7 +141,11 @@ def described(missed: Sequence[tuple[Equation, float]]) -> str:
 
 
 def _verified(
-    file: ModFile, system: System, residuals: list[Expr], point: Point, given: Mapping[str, float]
+    file: ModFile,
+    system: SymbolicSystem,
+    residuals: list[Expr],
+    point: Point,
+    given: Mapping[str, float],
 ) -> Point:
     rough = misses(system.static, residuals, point, CLOSE, CLOSE)
     if not rough:
@@ -161,7 +165,7 @@ def _verified(
     return point
 
 
-def _sign_hint(system: System, missed: Sequence[tuple[Equation, float]]) -> str:
+def _sign_hint(system: SymbolicSystem, missed: Sequence[tuple[Equation, float]]) -> str:
     places = {equation.location for equation, _ in missed}
     for c in system.constraints:
         if c.residual is not None and c.location in places:
@@ -172,7 +176,7 @@ def _sign_hint(system: System, missed: Sequence[tuple[Equation, float]]) -> str:
     return ""
 
 
-def _searched(system: System, residuals: list[Expr], guess: Point, effort: float) -> Point:
+def _searched(system: SymbolicSystem, residuals: list[Expr], guess: Point, effort: float) -> Point:
     point, unsolved = find_root(residuals, guess, effort=effort)
     if not unsolved:
         return point
