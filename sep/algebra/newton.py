@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sep.algebra.continuation import raise_share
 from sep.algebra.expression import Array, Evaluator, Expr, walk
 from sep.algebra.gradient import Gradient
 
@@ -35,7 +36,7 @@ def terms_of(residual: Expr) -> list[Expr]:
 
 
 @dataclass(frozen=True)
-class Local:
+class Iterate:
     """The equations at one point."""
 
     x: Array
@@ -63,7 +64,7 @@ class Local:
         return self.jacobian * self.units / self.rows[:, None]
 
 
-class Equations:
+class ScaledEquations:
     """Residuals in `unknowns`; other symbols have their values in `point`."""
 
     def __init__(
@@ -95,7 +96,7 @@ class Equations:
         self.work += self._cost / 4
         return self._evaluate(self._residuals, x)
 
-    def swept(self, x: Array) -> Array:
+    def propagated(self, x: Array) -> Array:
         """After passes that set each variable alone on a left side to its right side.
 
         That carries the signs and sizes of known values to the variables that follow from them.
@@ -109,7 +110,7 @@ class Equations:
                 x[column] = self._point[self._unknowns[column]] = value
         return x
 
-    def at(self, x: Array, floor: float = 1e-3) -> Local:
+    def at(self, x: Array, floor: float = 1e-3) -> Iterate:
         """`floor` is the size to go by for a variable that is all but zero."""
         self.work += self._cost
         ends = [self._count, self._count + len(self._places[0])]
@@ -118,10 +119,10 @@ class Equations:
         jacobian[self._places] = slopes
         scale = abs(jacobian) @ np.where(abs(x) < _TINY, np.maximum(floor, abs(x)), abs(x))
         np.maximum.at(scale, self._owners, abs(terms))
-        return Local(x, residual, jacobian, np.maximum(scale, self.least_scale))
+        return Iterate(x, residual, jacobian, np.maximum(scale, self.least_scale))
 
 
-def accepted(system: Equations, local: Local) -> Local | None:
+def accepted(system: ScaledEquations, local: Iterate) -> Iterate | None:
     """The root, with rounding noise set to zero; None if the point is no root after all.
 
     Residuals also vanish where a whole economy shrinks towards nothing, or marginal utility does.
@@ -134,7 +135,7 @@ def accepted(system: Equations, local: Local) -> Local | None:
     return None
 
 
-def _step(local: Local, residual: Array, damping: float = 0.0) -> Array:
+def _step(local: Iterate, residual: Array, damping: float = 0.0) -> Array:
     """Newton's step, or the shortest least-squares step where that is singular or damped."""
     matrix, right = local.scaled_jacobian, -residual / local.rows
     if not (np.isfinite(matrix).all() and np.isfinite(right).all()):
@@ -145,7 +146,9 @@ def _step(local: Local, residual: Array, damping: float = 0.0) -> Array:
     return local.units * np.linalg.solve(normal, matrix.T @ right)
 
 
-def newton(system: Equations, local: Local, offset: Array | float = 0.0, steps: int = 60) -> Local:
+def newton(
+    system: ScaledEquations, local: Iterate, offset: Array | float = 0.0, steps: int = 60
+) -> Iterate:
     """Towards residual = offset, shortening each step until the scaled residual falls."""
     for _ in range(steps):
         gap = local.residual - offset
@@ -164,7 +167,7 @@ def newton(system: Equations, local: Local, offset: Array | float = 0.0, steps: 
     return local
 
 
-def marquardt(system: Equations, local: Local) -> Local:
+def marquardt(system: ScaledEquations, local: Iterate) -> Iterate:
     damping = 1e-2
     for _ in range(150):
         trial = system.at(local.x + _step(local, local.residual, damping))
@@ -178,16 +181,31 @@ def marquardt(system: Equations, local: Local) -> Local:
     return newton(system, local)
 
 
-def homotopy(system: Equations, local: Local) -> Local:
-    """Follow the roots of f(x) = share * f(guess) as the share goes from 1 to 0."""
-    first, share, stride = local.residual, 1.0, 0.1
+def homotopy(system: ScaledEquations, local: Iterate) -> Iterate:
+    """Follow the roots of f(x) = (1 - share) f(guess) as the share rises from 0 to 1."""
+
+    def attempt(share: float, last: Iterate) -> Iterate | None:
+        offset = (1 - share) * local.residual
+        trial = newton(system, last, offset, 5)
+        return trial if np.max(abs(trial.residual - offset) / trial.scale) < 1e-5 else None
+
+    _, last = raise_share(attempt, local, stride=0.1, growth=2, cut=4, shortest=4e-5, most=60)
+    return newton(system, last)
+
+
+@np.errstate(all="ignore")
+def scalar_root(residual_and_slope: Evaluator, x: Expr, point: Point) -> float | None:
+    """Newton's method in `x` alone, from its value in `point`. None if it finds no root."""
+    point, step = dict(point), np.nan
     for _ in range(60):
-        target = max(share - stride, 0.0)
-        trial = newton(system, local, target * first, 5)
-        if np.max(abs(trial.residual - target * first) / trial.scale) < 1e-5:
-            local, share, stride = trial, target, stride * 2
-        else:
-            stride /= 4
-        if share == 0 or stride < 1e-5:
-            break
-    return newton(system, local)
+        residual, slope = residual_and_slope(point.__getitem__)
+        whole_step = -np.divide(residual, slope)
+        if np.isfinite(whole_step) and (np.isfinite(slope) or residual == 0):
+            step = whole_step
+            point[x] += step
+            if abs(step) <= 1e-12 * (1 + abs(point[x])):
+                return float(point[x])
+        else:  # outside the equation's domain: go half of the last step back
+            step /= 2
+            point[x] -= step
+    return None

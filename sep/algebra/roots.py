@@ -15,9 +15,9 @@ from sep.algebra.gradient import gradients
 from sep.algebra.newton import (
     CLOSE,
     EXACT,
-    Equations,
-    Local,
+    Iterate,
     Point,
+    ScaledEquations,
     accepted,
     homotopy,
     marquardt,
@@ -44,12 +44,12 @@ def _starts(guess: Array) -> Iterator[Array]:
         yield signs * base * np.exp(spread * random.standard_normal(len(guess)))
 
 
-def _solve(system: Equations, guess: Array, work: float) -> tuple[Local, bool]:
+def _solve(system: ScaledEquations, guess: Array, work: float) -> tuple[Iterate, bool]:
     """The best point, and whether it is a root."""
     best, tried = system.at(guess), 0
     if best.error <= EXACT and (root := accepted(system, best)):
         return root, True
-    for start in (x for plain in _starts(guess) for x in (plain, system.swept(plain))):
+    for start in (x for plain in _starts(guess) for x in (plain, system.propagated(plain))):
         if system.work > work or tried >= _STARTS:
             break
         first = system.at(start)
@@ -64,12 +64,12 @@ def _solve(system: Equations, guess: Array, work: float) -> tuple[Local, bool]:
     return best, False
 
 
-def _whole(residuals: Sequence[Expr], guess: Point) -> tuple[Equations, Array]:
-    system = Equations(residuals, gradients(residuals, guess), list(guess), {})
+def _whole(residuals: Sequence[Expr], guess: Point) -> tuple[ScaledEquations, Array]:
+    system = ScaledEquations(residuals, gradients(residuals, guess), list(guess), {})
     return system, np.array(list(guess.values()))
 
 
-def _point(guess: Point, root: Local | None) -> Point | None:
+def _point(guess: Point, root: Iterate | None) -> Point | None:
     return dict(zip(guess, root.x.tolist(), strict=True)) if root else None
 
 
@@ -140,7 +140,9 @@ def _by_blocks(residuals: Sequence[Expr], guess: Point, effort: float) -> tuple[
         point = dict(start)
         for rows, columns in parts:
             own = [unknowns[k] for k in columns]
-            block = Equations([residuals[i] for i in rows], [slopes[i] for i in rows], own, point)
+            block = ScaledEquations(
+                [residuals[i] for i in rows], [slopes[i] for i in rows], own, point
+            )
             found, solved = _solve(block, np.array([start[x] for x in own]), work)
             point.update(zip(own, found.x.tolist(), strict=True))
             if not solved:

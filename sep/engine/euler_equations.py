@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sep.algebra.expression import Evaluator, Expr, symbol, symbols, walk
+from sep.algebra.timing import has_lead
 from sep.errors import InputError, suggestion
 from sep.model.model import Array, Model
 
@@ -29,7 +30,7 @@ class Point:
     weights: Array
 
 
-class Equations:
+class EulerEquations:
     """The declared equations, with hidden expectations at their measured values.
 
     The lead of an `mcp` equation sits in a hidden variable. Its error so becomes that of
@@ -38,10 +39,10 @@ class Equations:
 
     def __init__(self, model: Model, units: Sequence[str] = ()) -> None:
         self.model = model
-        self._position = {name: index for index, name in enumerate(model.unknowns)}
+        self._position = model.position
         count = len(model.variables)
         hidden = dict(zip(model.hidden, model.residuals[count:], strict=True))
-        self._expectations = {name: root for name, root in hidden.items() if _leads(root)}
+        self._expectations = {name: root for name, root in hidden.items() if has_lead(root)}
         self._corrections = {name: Evaluator([root]) for name, root in self._expectations.items()}
         # An expectation that is used later (EXPECTATION(-1)) is judged when it is formed.
         lagged = {model.unknowns[index] for index in model.states}
@@ -64,19 +65,9 @@ class Equations:
         """The longest lead."""
 
     def expect(self, evaluator: Evaluator, point: Point) -> Array:
-        """(samples, the evaluator's expressions)"""
-
-        def value_of(node: Expr) -> Array:
-            if node.name not in self._position:
-                return point.shocks[:, self.model.shocks.index(node.name), None]
-            index = self._position[node.name]
-            if node.shift > 0:
-                return point.children[:, :, index]
-            return (point.states if node.shift else point.values)[:, index, None]
-
-        shape = point.children.shape[:2]
-        columns = [np.broadcast_to(each, shape) @ point.weights for each in evaluator(value_of)]
-        return np.reshape(columns, (len(columns), shape[0])).T
+        """Weighted sums over the children: (samples, the evaluator's expressions)."""
+        lag, present, shocks = (x[:, None] for x in (point.states, point.values, point.shocks))
+        return point.weights @ self.model.evaluate(evaluator, lag, present, point.children, shocks)
 
     def with_true_expectations(self, point: Point) -> Point:
         if self._corrections:
@@ -153,12 +144,8 @@ class Equations:
 
     def _largest_term(self, root: Expr) -> float:
         """At the steady state, with constant factors multiplied out."""
-        nodes, steady = (
-            walk([root]),
-            dict(zip(self._position, self.model.steady_state, strict=True)),
-        )
-        found = Evaluator(nodes)(lambda x: steady.get(x.name, 0.0))
-        value = dict(zip(nodes, map(float, found), strict=True))
+        nodes = walk([root])
+        value = dict(zip(nodes, self.model.evaluate(nodes).tolist(), strict=True))
         terms: dict[Expr, float] = {}
         for node in nodes:
             first, last = (node.args[0], node.args[-1]) if node.args else (node, node)
@@ -175,10 +162,6 @@ class Equations:
             else:
                 terms[node] = abs(value[node])
         return terms[root]
-
-
-def _leads(root: Expr) -> bool:
-    return any(x.shift > 0 for x in symbols([root]))
 
 
 def _distinct(names: list[str]) -> list[str]:

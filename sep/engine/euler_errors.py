@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sep.algebra.expression import Evaluator
 from sep.engine.engine import Engine
-from sep.engine.euler_equations import Equations, Point
+from sep.engine.euler_equations import EulerEquations, Point
 from sep.errors import Failure
 from sep.model.model import Array, Model
 from sep.solve.quadrature import Quadrature
@@ -29,7 +29,7 @@ the policy's own memory.
 """
 
 
-class Path(NamedTuple):
+class SimulatedPath(NamedTuple):
     values: Array
     """The state that it started from, and then each solved period."""
     shocks: Array
@@ -53,10 +53,10 @@ class EnginePolicy:
                 values[row] = block.values[0]
         return values, failures
 
-    def path(self, state: Array, shocks: Array, first_period: int) -> Path:
+    def path(self, state: Array, shocks: Array, first_period: int) -> SimulatedPath:
         block = self.engine.run(state, shocks, first_period=first_period)
         used = shocks[: len(block)] * block.scale[:, None]
-        return Path(np.vstack([state, block.values]), used, block.failure)
+        return SimulatedPath(np.vstack([state, block.values]), used, block.failure)
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,9 @@ class EulerErrors:
     residuals: Array
     """Expected left less right, in each equation's own units."""
     errors: Array
-    """Their sizes free of units; see `Equations.units`."""
+    """Their sizes free of units; see `EulerEquations.units`."""
     idle: NDArray[np.bool_]
-    """The periods that would flatter an equation with a bound; see `Equations.idle`."""
+    """The periods that would flatter an equation with a bound; see `EulerEquations.idle`."""
     unremoved: NDArray[np.bool_]
     """Where no change in the unit's variable removes the error: it is a share of a term there."""
     binding: NDArray[np.bool_]
@@ -84,14 +84,14 @@ def euler_errors(
     shocks: Array,
     rule: Quadrature,
     *,
-    equations: Equations | None = None,
+    equations: EulerEquations | None = None,
     values: Array | None = None,
 ) -> EulerErrors:
     """The errors in the periods that follow `states` (samples, n) under `shocks` (samples, m).
 
     Pass those periods' `values` if they are solved already, and `equations` to choose the units.
     """
-    equations = equations or Equations(model)
+    equations = equations or EulerEquations(model)
     failures: dict[int, Failure] = {}
     if values is None:
         values, failures = policy(states, shocks)
@@ -109,7 +109,7 @@ def euler_errors(
 
 
 class _Measure:
-    def __init__(self, equations: Equations, policy: Policy, rule: Quadrature) -> None:
+    def __init__(self, equations: EulerEquations, policy: Policy, rule: Quadrature) -> None:
         self.equations, self.policy = equations, policy
         self.nodes, self.weights = rule.nodes[rule.weights != 0], rule.weights[rule.weights != 0]
         self.failures: dict[int, Failure] = {}
@@ -133,7 +133,7 @@ class _Measure:
         return children
 
 
-def _judge(equations: Equations, point: Point) -> tuple[NDArray, ...]:
+def _judge(equations: EulerEquations, point: Point) -> tuple[NDArray, ...]:
     bounds = equations.model.bounds
     binds = equations.expect(Evaluator([bound.binds for bound in bounds]), point) > 0.5
     residuals = equations.residuals(point)

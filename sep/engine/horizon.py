@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.algebra.expression import Evaluator, Expr
 from sep.engine.engine import Engine
-from sep.engine.horizon_linear import Truncation
 from sep.errors import SepError, SepWarning, SolveError
+from sep.kernel.system import System
 from sep.model.model import Array, Model
 from sep.settings import Method
+from sep.solve.ending import terminal_rule
+from sep.solve.rules import first_order
 
 NOTICEABLE = 1e-4
 """An error is worth a warning from this share of a variable's movement."""
@@ -29,7 +30,7 @@ _MOST_DOUBLINGS = 6
 
 
 @dataclass(frozen=True)
-class Probe:
+class HardPeriod:
     """A period to solve again."""
 
     state: Array
@@ -47,7 +48,7 @@ class HorizonWatch:
         truncation = Truncation(model, periods)
         self._warned = _warn(_advice_on_roots(model, method, truncation))
         self._deviations = truncation.deviations
-        self._start = Probe(initial, model.announced)
+        self._start = HardPeriod(initial, model.announced)
         self._hardest: dict[tuple[str, int], tuple[float, Array]] = {}
 
     def see(self, values: Array, binding: NDArray[np.bool_]) -> None:
@@ -69,8 +70,10 @@ class HorizonWatch:
             return True
         states = {state.tobytes(): state for _, state in self._hardest.values()}
         calm = np.zeros((0, len(self._model.shocks)))
-        probes = [self._start, *(Probe(state, calm) for state in states.values())]
-        self._warned = check_horizon(self._model, self._method, probes, scale=self._deviations)
+        hard_periods = [self._start, *(HardPeriod(state, calm) for state in states.values())]
+        self._warned = check_horizon(
+            self._model, self._method, hard_periods, scale=self._deviations
+        )
         return self._warned
 
     def _keep(self, kind: tuple[str, int], score: Array, values: Array) -> None:
@@ -80,23 +83,79 @@ class HorizonWatch:
 
 
 def check_horizon(
-    model: Model, method: Method, probes: list[Probe], *, kept: int = 1, scale: Array | float = 0.0
+    model: Model,
+    method: Method,
+    hard_periods: list[HardPeriod],
+    *,
+    kept: int = 1,
+    scale: Array | float = 0.0,
 ) -> bool:
     """Warn if a longer horizon changes the first `kept` periods of what agents expect.
 
     The expected paths are those without risk. A change counts against the variable's furthest move
     on them, or `scale` if that is larger. Returns whether it warned.
     """
-    probes = [p for p in probes if p.exogenous.any() or np.any(p.state != model.steady_state)]
-    if not probes or not len(model.forward):
+    hard_periods = [
+        p for p in hard_periods if p.exogenous.any() or np.any(p.state != model.steady_state)
+    ]
+    if not hard_periods or not len(model.forward):
         return False
-    return _warn(_Trial(model, probes, min(kept, method.horizon), scale).advice(method.horizon))
+    return _warn(
+        _Trial(model, hard_periods, min(kept, method.horizon), scale).advice(method.horizon)
+    )
 
 
 def _warn(message: str | None) -> bool:
     if message:
         warnings.warn(message, SepWarning, stacklevel=4)
     return bool(message)
+
+
+class Truncation:
+    """What cutting the horizon does to the kept period, to first order.
+
+    The path is forced to its steady state at depth H + 1, where it would still be ghx T^(H-1) x
+    away. That slip reaches the root through F^H, with F = -(B + C ghx)^-1 C. So a slow root of T
+    matters only as far as the roots of F let agents look.
+    """
+
+    def __init__(self, model: Model, periods: int) -> None:
+        """For a path that has had so many `periods` of shocks, which matters with a unit root."""
+        rule = first_order(model)
+        self._model, self._ghx, self._transition = model, rule.ghx, rule.ghx[model.states]
+        values, vectors = np.linalg.eigh(model.covariance)
+        impact = rule.ghu @ (vectors * np.sqrt(np.maximum(values, 0)))
+        self._spread = _spread(self._transition, impact[model.states], periods)
+        self.deviations: Array = np.linalg.norm(
+            np.hstack([rule.ghx @ self._spread, impact]), axis=1
+        )
+        """Each unknown's standard deviation."""
+
+    def errors(self, horizons: list[int]) -> Array:
+        """The standard deviation of each unknown's error: (horizons, unknowns)."""
+        model, power = self._model, np.linalg.matrix_power
+        system = System(model, None)
+        if terminal_rule(system).any():  # the tree ends on the first-order rule itself
+            return np.zeros((len(horizons), len(model.unknowns)))
+        lead = system.steady_jacobian[2][:, model.forward]
+        back = -np.linalg.solve(system.impact(self._ghx), lead)
+        slips = [
+            back
+            @ power(back[model.forward], horizon - 1)
+            @ self._ghx[model.forward]
+            @ power(self._transition, horizon - 1)
+            @ self._spread
+            for horizon in horizons
+        ]
+        return np.linalg.norm(slips, axis=2)
+
+
+def _spread(transition: Array, impact: Array, periods: int) -> Array:
+    """A square root of the states' covariance after at least so many periods, by doubling."""
+    for _ in range((periods - 1).bit_length() if impact.size else 0):
+        impact = np.linalg.qr(np.hstack([impact, transition @ impact]).T).R.T
+        transition = transition @ transition
+    return impact
 
 
 def _advice_on_roots(model: Model, method: Method, truncation: Truncation) -> str | None:
@@ -116,13 +175,17 @@ def _advice_on_roots(model: Model, method: Method, truncation: Truncation) -> st
 
 
 class _Trial:
-    """The probes, solved at longer and longer horizons."""
+    """The hard periods, solved at longer and longer horizons."""
 
-    def __init__(self, model: Model, probes: list[Probe], kept: int, scale: Array | float) -> None:
-        self._model, self._probes, self._kept, self._scale = model, probes, kept, scale
+    def __init__(
+        self, model: Model, hard_periods: list[HardPeriod], kept: int, scale: Array | float
+    ) -> None:
+        self._model, self._hard_periods, self._kept, self._scale = model, hard_periods, kept, scale
 
     def advice(self, horizon: int) -> str | None:
-        news = max(np.flatnonzero(p.exogenous.any(axis=1)).max(initial=0) for p in self._probes)
+        news = max(
+            np.flatnonzero(p.exogenous.any(axis=1)).max(initial=0) for p in self._hard_periods
+        )
         longer = _rounded(max(2 * horizon, int(news) + horizon, 20))
         short, long = self._paths(horizon), self._paths(longer)
         if any(a is not None and b is None for a, b in zip(short, long, strict=True)):
@@ -153,11 +216,11 @@ class _Trial:
         try:
             engine = Engine(self._model, Method(order=0, hybrid=0, horizon=horizon))
         except SepError:  # too large for memory
-            return [None] * len(self._probes)
+            return [None] * len(self._hard_periods)
         paths: list[Array | None] = []
-        for probe in self._probes:
+        for period in self._hard_periods:
             try:
-                paths.append(engine.foresee(probe.state, probe.exogenous[:horizon]))
+                paths.append(engine.foresee(period.state, period.exogenous[:horizon]))
             except SolveError:
                 paths.append(None)
         return paths
@@ -176,9 +239,9 @@ class _Trial:
             return f" for shocks that are known {news:,} periods ahead"
         ends = [
             (int(np.flatnonzero(binds).max(initial=-1)) + 1, bound.name)
-            for probe, path in zip(self._probes, paths, strict=True)
+            for period, path in zip(self._hard_periods, paths, strict=True)
             if path is not None
-            for bound, binds in zip(self._model.bounds, self._binding(probe, path), strict=True)
+            for bound, binds in zip(self._model.bounds, self._binding(period, path), strict=True)
             if not binds[-1]  # else it binds at the steady state
         ]
         end, name = max(ends, default=(0, ""))
@@ -186,19 +249,12 @@ class _Trial:
             return f" when agents expect '{name}' to bind as far as {end:,} periods ahead"
         return " for the way back to the steady state"
 
-    def _binding(self, probe: Probe, path: Array) -> list[NDArray[np.bool_]]:
+    def _binding(self, period: HardPeriod, path: Array) -> NDArray[np.bool_]:
         model = self._model
-        whole = np.vstack([probe.state, path, model.steady_state])
+        whole = np.vstack([period.state, path, model.steady_state])
         shocks = np.zeros((len(path), len(model.shocks)))
-        shocks[: len(probe.exogenous)] = probe.exogenous[: len(path)]
-
-        def value_of(x: Expr) -> Array:
-            if x.name in model.shocks:
-                return shocks[:, model.shocks.index(x.name)]
-            return whole[1 + x.shift :, model.unknowns.index(x.name)][: len(path)]
-
-        found = Evaluator([bound.binds for bound in model.bounds])(value_of)
-        return [np.broadcast_to(binds, len(path)) > 0.5 for binds in found]
+        shocks[: len(period.exogenous)] = period.exogenous[: len(path)]
+        return model.along([bound.binds for bound in model.bounds], whole, shocks).T > 0.5
 
 
 def _shares(model: Model, errors: Array, movement: Array) -> Array:

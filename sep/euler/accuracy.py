@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sep.engine.euler_equations import Equations
-from sep.engine.euler_errors import EulerErrors, Path, euler_errors
+from sep.engine.euler_equations import EulerEquations
+from sep.engine.euler_errors import EulerErrors, SimulatedPath, euler_errors
 from sep.engine.horizon import HorizonWatch
 from sep.errors import Failure, InputError, SepWarning, SolveError
 from sep.euler import settings as choices
@@ -98,7 +98,7 @@ def accuracy(
     targets = _targets(target=target, target_max=target_max)
     model = choose_bounds(load(model), bounds)
     units = [] if units is None else choices.several(units, "units")
-    equations = Equations(model, units)
+    equations = EulerEquations(model, units)
     if periods is None and shocks is None:
         periods = DEFAULT_PERIODS  # the file's own is the length of another job
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
@@ -137,7 +137,7 @@ class _Stretch:
     shocks: Array
 
 
-def _walk(task: _Walk) -> tuple[Path, float]:
+def _walk(task: _Walk) -> tuple[SimulatedPath, float]:
     """A path from the end of its burn-in, and its CPU seconds a period."""
     setting, sample, model = task.setting, task.sample, task.setting.shipped.model()
     if sample.shocks is None:
@@ -149,12 +149,14 @@ def _walk(task: _Walk) -> tuple[Path, float]:
     began = time.thread_time()
     path = policy.path(setting.initial, shocks, 1 - sample.burn_in)
     seconds = (time.thread_time() - began) / max(len(path.shocks), 1)
-    return Path(path.values[sample.burn_in :], path.shocks[sample.burn_in :], path.failure), seconds
+    return SimulatedPath(
+        path.values[sample.burn_in :], path.shocks[sample.burn_in :], path.failure
+    ), seconds
 
 
 def _measure(task: _Stretch) -> EulerErrors:
     model, policy, values = task.setting.shipped.model(), task.setting.policy(), task.values
-    equations = Equations(model, task.units)
+    equations = EulerEquations(model, task.units)
     return euler_errors(
         model, policy, values[:-1], task.shocks, task.rule, equations=equations, values=values[1:]
     )
@@ -190,7 +192,7 @@ def _targets(**targets: Any) -> dict[str, float]:
     return {name: float(value) for name, value in targets.items() if value is not None}
 
 
-def _caution(equations: Equations, units: list[str], has_rules: bool) -> None:
+def _caution(equations: EulerEquations, units: list[str], has_rules: bool) -> None:
     model, judged = equations.model, equations.judged(has_rules)
     if units and not any(np.array(equations.units, object)[judged]):
         raise InputError(

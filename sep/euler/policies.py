@@ -5,7 +5,7 @@ import numpy as np
 from perturb import Rule, unpruned
 from perturb.errors import ExplosionError
 from perturb.pruning import Grade, PrunedSystem
-from sep.engine.euler_errors import Path
+from sep.engine.euler_errors import SimulatedPath
 from sep.errors import Failure
 from sep.model.model import Array, Model
 
@@ -20,7 +20,7 @@ class RulePolicy:
         steady = self.model.steady_state
         return steady + self.rule.step((states - steady)[:, self.rule.states], shocks), {}
 
-    def path(self, state: Array, shocks: Array, first_period: int) -> Path:
+    def path(self, state: Array, shocks: Array, first_period: int) -> SimulatedPath:
         steady, failure = self.model.steady_state, None
         try:
             values = unpruned.simulate(self.rule, shocks, (state - steady)[self.rule.states])
@@ -28,7 +28,7 @@ class RulePolicy:
             values, period = error.values, first_period + len(error.values)
             message = f"period {period}: the unpruned rule explodes. Try the pruned one."
             failure = Failure(period, "", np.inf, False, None, message)
-        return Path(np.vstack([state, steady + values]), shocks[: len(values)], failure)
+        return SimulatedPath(np.vstack([state, steady + values]), shocks[: len(values)], failure)
 
 
 class PrunedPolicy:
@@ -47,11 +47,11 @@ class PrunedPolicy:
         found = self._system.components(np.ones(len(states)), np.multiply, arguments)
         return self._joined([found[grade].T for grade in grades]), {}
 
-    def path(self, state: Array, shocks: Array, first_period: int) -> Path:
+    def path(self, state: Array, shocks: Array, first_period: int) -> SimulatedPath:
         start = state - self.model.steady_state
         found = self._system.paths(shocks, {(1, 0): start[self.rule.states]})
         parts = [np.vstack([start * (g == (1, 0)), found[g]]) for g in self._system.grades]
-        return Path(self._joined(parts), shocks, None)
+        return SimulatedPath(self._joined(parts), shocks, None)
 
     def _joined(self, parts: list[Array]) -> Array:
         memory = [part[:, self.rule.states] for part in parts]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.engine.euler_equations import ROUNDING, Equations
-from sep.engine.euler_errors import EulerErrors, Path
+from sep.engine.euler_equations import ROUNDING, EulerEquations
+from sep.engine.euler_errors import EulerErrors, SimulatedPath
 from sep.errors import Failure
 from sep.euler.settings import Setting
 from sep.model.model import Array
@@ -28,7 +28,7 @@ class Measurements:
     """Of one setting."""
 
     setting: Setting
-    paths: list[Path] = field(default_factory=list)
+    paths: list[SimulatedPath] = field(default_factory=list)
     seconds: float = 0.0
     pieces: dict[tuple[int, int], EulerErrors] = field(default_factory=dict)
     """By replication and first period, both from 0."""
@@ -53,7 +53,7 @@ class Measurements:
 
 
 def dataset(
-    equations: Equations,
+    equations: EulerEquations,
     found: list[Measurements],
     sample: Sample,
     nodes: int,
@@ -121,7 +121,7 @@ def save(result: "Dataset", file: File, overwrite: bool) -> None:
 
 
 def _gathered(
-    equations: Equations, found: list[Measurements], sample: Sample
+    equations: EulerEquations, found: list[Measurements], sample: Sample
 ) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
     """By setting, replication and period: log errors, binding bounds, and what was measured."""
     shape = len(found), sample.replications, sample.periods
@@ -144,7 +144,7 @@ def _mean_and_max(logs: Array) -> tuple[Any, Any]:
     return means, np.fmax.reduce(logs, axis=(1, 2))
 
 
-def _unit(equations: Equations, index: int) -> str:
+def _unit(equations: EulerEquations, index: int) -> str:
     variable = equations.units[index]
     if variable is None:
         return "share of largest term" if equations.sizes[index] != 1 else "as written"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sep.algebra.expression import ZERO, Evaluator, Expr, rewrite, symbol, symbols
+from sep.algebra.expression import ZERO, Evaluator, Expr, both_sides, symbol, symbols
 from sep.algebra.gradient import gradients
 from sep.algebra.roots import nearest_root
 from sep.errors import ModelError
@@ -28,11 +28,8 @@ def check_constraint(model: Model, constraint: Constraint) -> None:
 
 def _forced(model: Model, gap: Expr, binding: bool) -> list[Expr]:
     """The residuals in one regime of a constraint, and the steady-state regime of the others."""
-
-    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        return args[2 - binding] if node.op == "switch" and node.args[0] is gap else None
-
-    return steady_branches(model, rewrite(model.residuals, rule))[0]
+    binds, slack = both_sides(model.residuals, gap)
+    return steady_branches(model, binds if binding else slack)[0]
 
 
 def _check_sign(model: Model, constraint: Constraint, residual: Expr) -> None:

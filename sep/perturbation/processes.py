@@ -4,57 +4,38 @@ import numpy as np
 
 from sep.algebra.expression import ZERO, Evaluator, Expr, symbol, symbols
 from sep.algebra.gradient import gradients
+from sep.algebra.newton import scalar_root
 from sep.errors import SolveError
 from sep.model.model import Array, Equation, Model
-
-_MOST_STEPS = 50
 
 
 class Processes:
     def __init__(self, model: Model) -> None:
-        laws = _laws(model)
-        self._model, self._equations = model, list(laws.values())
-        self.rows = np.array([model.unknowns.index(name) for name in laws], np.int64)
+        self._model, self._laws = model, {symbol(name): law for name, law in _laws(model).items()}
+        self.rows = np.array([model.position[x.name] for x in self._laws], np.int64)
         """Their positions in `model.unknowns`. Each law needs only today's values before it."""
-        residuals = [equation.residual for equation in self._equations]
-        self._steps = [
-            Evaluator([residual, gradients([residual], {x})[0].get(x, ZERO)])
-            for x, residual in zip(map(symbol, laws), residuals, strict=True)
-        ]
-        self._names = list(laws)
+        self._with_slopes = {
+            x: Evaluator([law.residual, gradients([law.residual], {x})[0].get(x, ZERO)])
+            for x, law in self._laws.items()
+        }
 
     def path(self, shocks: Array, first_period: int) -> Array:
         """(periods, processes), in levels and exact, from the steady state."""
-        model = self._model
         levels = np.empty((len(shocks), len(self.rows)))
-        today = dict(zip(self._names, model.steady_state[self.rows], strict=True))
+        point = dict(zip(self._laws, self._model.steady_state[self.rows], strict=True))
+        lags = {symbol(x.name, -1): x for x in self._laws}
         for period, row in enumerate(shocks):
-            known = {-1: today, 0: today | dict(zip(model.shocks, row, strict=True))}
-            for k, name in enumerate(self._names):
-                if not self._solve(self._steps[k], name, known):
+            point |= {lag: point[x] for lag, x in lags.items()}
+            point.update(zip(map(symbol, self._model.shocks), row, strict=True))
+            for column, (x, law) in enumerate(self._laws.items()):
+                root = scalar_root(self._with_slopes[x], x, point)
+                if root is None:
                     raise SolveError(
-                        f"period {first_period + period}: {self._equations[k]} has no solution "
-                        f"for {name}; a variance may have turned negative. Try smaller shocks."
+                        f"period {first_period + period}: {law} has no solution for {x.name}; "
+                        "a variance may have turned negative. Try smaller shocks."
                     )
-            today = {name: known[0][name] for name in self._names}
-            levels[period] = list(today.values())
+                levels[period, column] = point[x] = root
         return levels
-
-    @staticmethod
-    def _solve(step: Evaluator, name: str, known: dict[int, dict[str, float]]) -> bool:
-        """Newton's method on one law, in place; a step out of its domain is halved."""
-        change = np.nan
-        for _ in range(_MOST_STEPS):
-            residual, slope = step(lambda node: known[node.shift][node.name])
-            if np.isfinite(residual) and np.isfinite(slope) and slope:
-                change = -residual / slope
-                known[0][name] += change
-                if abs(change) <= 1e-12 * (1 + abs(known[0][name])):
-                    return True
-            else:
-                change /= 2
-                known[0][name] -= change
-        return False
 
 
 def _laws(model: Model) -> dict[str, Equation]:

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from sep.algebra.expression import ZERO, Evaluator, Expr, rewrite, substitute, symbol, symbols
 from sep.algebra.gradient import gradients
+from sep.algebra.newton import scalar_root
 from sep.model.bounds import at_steady_state, steady_branches
 from sep.model.model import Array, Bound, Model
 
 CLOSE = 1e-9
 """A held value is at a limit if it is this near, as a share of 1 + |limit|."""
-_NEWTON_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -92,14 +92,7 @@ def _fixes(model: Model, residual: Expr, fixed: dict[str, float]) -> dict[str, f
     (slopes,) = gradients([residual], unknown)
     if node not in slopes:
         return {}
-    evaluate = Evaluator([residual / slopes[node]])
-    values = {**fixed, node.name: float(model.steady_state[model.unknowns.index(node.name)])}
-    step = 0.0
-    for _ in range(_NEWTON_STEPS):
-        full_step = float(evaluate(lambda x: values[x.name])[0])
-        if abs(full_step) <= 1e-13 * (1 + abs(values[node.name])):
-            return {node.name: values[node.name] - full_step}
-        # Outside the equation's domain, go half of the last step back.
-        step = full_step if np.isfinite(full_step) else step / 2
-        values[node.name] += -step if np.isfinite(full_step) else step
-    return {}
+    point = {symbol(name): value for name, value in fixed.items()}
+    point[node] = float(model.steady_state[model.position[node.name]])
+    root = scalar_root(Evaluator([residual, slopes[node]]), node, point)
+    return {} if root is None else {node.name: root}

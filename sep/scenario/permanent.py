@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sep.algebra.continuation import raise_share
 from sep.algebra.expression import Expr, constant, substitute, symbol, symbols
+from sep.algebra.newton import Point
 from sep.algebra.roots import nearest_root
 from sep.errors import ModelError, SepWarning, listed
 from sep.model.model import Array, Model
 from sep.modfile.contents import cause
-
-_SHORTEST_STRIDE = 1e-3
 
 
 def at_levels(
@@ -56,14 +56,12 @@ def _followed(model: Model, steps: Mapping[str, float]) -> tuple[float, Array]:
     timeless = {node: symbol(node.name) for node in symbols(model.residuals)}
     static = substitute(model.residuals, timeless)
     point = dict(zip(map(symbol, model.unknowns), model.steady_state.tolist(), strict=True))
-    share, stride = 0.0, 0.25
-    while share < 1 and stride > _SHORTEST_STRIDE:
-        further = min(share + stride, 1.0)
-        shocks = {symbol(name): constant(further * steps.get(name, 0.0)) for name in model.shocks}
-        if root := nearest_root(substitute(static, shocks), point):
-            point, share, stride = root, further, 1.5 * stride
-        else:
-            stride /= 3
+
+    def attempt(share: float, last: Point) -> Point | None:
+        shocks = {symbol(name): constant(share * steps.get(name, 0.0)) for name in model.shocks}
+        return nearest_root(substitute(static, shocks), last)
+
+    share, point = raise_share(attempt, point)
     return share, np.array(list(point.values()))
 
 

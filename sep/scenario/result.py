@@ -22,10 +22,10 @@ def dataset(course: Course, block: Block, engine: Engine | None) -> Dataset:
     """The solved periods, and the engine that solved them if one did."""
     model, count = course.model, len(block)
     used = course.known_shocks()[:count] + block.scale[:, None] * course.surprises[:count]
-    implied = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
+    shares = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
     implied = [
         np.where(padded(hold.held.astype(float), count), x, 0.0)
-        for hold, x in zip(course.holds, implied, strict=True)
+        for hold, x in zip(course.holds, shares.T, strict=True)
     ]
     binding = {bound.name: block.binding[:, i] for i, bound in enumerate(model.bounds)}
     arrays: dict[str, Any] = {}

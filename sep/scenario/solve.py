@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sep.algebra.expression import Evaluator, Expr
+from sep.algebra.expression import Expr
 from sep.engine.block import Block
 from sep.engine.engine import Engine
-from sep.engine.horizon import Probe, check_horizon
+from sep.engine.horizon import HardPeriod, check_horizon
 from sep.errors import SepWarning, SolveError
 from sep.model.model import Array
 from sep.scenario.inputs import added, padded
@@ -20,49 +20,42 @@ SETTLED = 1e-8
 MOST_DOUBLINGS = 5
 WORTH_A_WARNING = 1e-3
 """The effect of the horizon, as a share of the variable's range."""
-_PROBES = 3
+_HARDEST = 3
 
 
 @dataclass(frozen=True)
-class Solution:
+class SolvedScenario:
     course: Course
     """As it was solved, which may be with a longer horizon than was planned."""
     block: Block
     engine: Engine
 
 
-def solve(course: Course, progress: Progress | None = None) -> Solution:
+def solve(course: Course, progress: Progress | None = None) -> SolvedScenario:
     solution = _solve(course, progress)
     if course.holds and not _is_sound(solution) and (exact := _by_shocks_alone(course)):
         other = _solve(exact, None)
         if not (other.block.failure and solution.block.failure):
             solution = other
     if not course.at_once:
-        check_horizon(course.model, course.method, _probes(solution))
+        check_horizon(course.model, course.method, _hard_periods(solution))
         return solution
     return solution if solution.block.failure else _with_horizon_checked(solution)
 
 
-def along(course: Course, values: Array, shocks: Array, roots: list[Expr]) -> list[Array]:
-    """The value of each expression in each period of a path."""
+def along(course: Course, values: Array, shocks: Array, roots: list[Expr]) -> Array:
+    """The expressions' values on a path: (periods, expressions)."""
     model = course.model
     last = model.steady_state if course.terminal is None else course.terminal
-    whole = np.vstack([course.state, values, last])
-
-    def value_of(node: Expr) -> Array:
-        if node.name in model.shocks:
-            return shocks[: len(values), model.shocks.index(node.name)]
-        return whole[1 + node.shift :, model.unknowns.index(node.name)][: len(values)]
-
-    return [np.broadcast_to(x, len(values)) for x in Evaluator(roots)(value_of)]
+    return model.along(roots, np.vstack([course.state, values, last]), shocks)
 
 
-def _solve(course: Course, progress: Progress | None) -> Solution:
+def _solve(course: Course, progress: Progress | None) -> SolvedScenario:
     engine = course.engine()
     if progress:
         progress(0, course.periods)
     if not course.at_once:
-        return Solution(course, course.run(engine, progress=progress), engine)
+        return SolvedScenario(course, course.run(engine, progress=progress), engine)
     state, blocks = course.state, []
     for first, following in pairwise([*course.learning, course.periods + 1]):
         method = replace(course.method, horizon=course.method.horizon - first + 1)
@@ -73,7 +66,7 @@ def _solve(course: Course, progress: Progress | None) -> Solution:
         state = blocks[-1].values[-1]
         if progress:
             progress(following - 1, course.periods)
-    return Solution(course, Block.join(blocks), engine)
+    return SolvedScenario(course, Block.join(blocks), engine)
 
 
 def _foresee(course: Course, engine: Engine, first: int, count: int) -> Block:
@@ -89,12 +82,11 @@ def _foresee(course: Course, engine: Engine, first: int, count: int) -> Block:
         return root
     values = engine.foresee(course.state, shocks)
     binds = along(course, values, shocks, [bound.binds for bound in course.model.bounds])
-    binding = np.reshape(binds, (-1, len(values))).T > 0.5
     status, steps = np.repeat(root.status, count), np.zeros(count, np.int64)
-    return Block(values[:count], binding[:count], status, np.ones(count), steps)
+    return Block(values[:count], binds[:count] > 0.5, status, np.ones(count), steps)
 
 
-def _is_sound(solution: Solution) -> bool:
+def _is_sound(solution: SolvedScenario) -> bool:
     """Whether it is solved, with each bound binding where a hold relies on that."""
     course, block = solution.course, solution.block
     names = [bound.name for bound in course.model.bounds]
@@ -116,16 +108,16 @@ def _by_shocks_alone(course: Course) -> Course | None:
     return replace(course, announced=announced, surprises=surprises)
 
 
-def _probes(solution: Solution) -> list[Probe]:
+def _hard_periods(solution: SolvedScenario) -> list[HardPeriod]:
     """The first and the last period, and those that end furthest from the steady state."""
     course, values = solution.course, solution.block.values
     steady, states = course.model.steady_state, np.vstack([course.state, values])
     distances = (np.abs(values - steady) / (1 + np.abs(steady))).max(axis=1)
-    rows = {0, len(values) - 1, *np.argsort(distances)[-_PROBES:]} if len(values) else set()
-    return [Probe(states[row], course.expected_in(row + 1)) for row in sorted(rows)]
+    rows = {0, len(values) - 1, *np.argsort(distances)[-_HARDEST:]} if len(values) else set()
+    return [HardPeriod(states[row], course.expected_in(row + 1)) for row in sorted(rows)]
 
 
-def _with_horizon_checked(solution: Solution) -> Solution:
+def _with_horizon_checked(solution: SolvedScenario) -> SolvedScenario:
     """Lengthen a horizon that is ours until it no longer matters; of any other, only warn."""
     for doubling in range(1, MOST_DOUBLINGS + 1):
         course = solution.course
@@ -151,7 +143,7 @@ def _with_horizon_checked(solution: Solution) -> Solution:
     return solution
 
 
-def _warn_of_horizon(solution: Solution, longer: Solution) -> None:
+def _warn_of_horizon(solution: SolvedScenario, longer: SolvedScenario) -> None:
     course, declared = solution.course, len(solution.course.model.variables)
     values = longer.block.values[:, :declared]
     gaps = np.abs(solution.block.values[:, :declared] - values)

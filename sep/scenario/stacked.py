@@ -2,29 +2,37 @@
 
 An interest rate peg, an epidemic or a switch between regimes fails the Blanchard-Kahn conditions,
 which the engine needs. The file's terminal values pin the path down all the same, so all periods
-are stacked and solved by Newton's method.
+are stacked, as in (26) of Adjemian and Juillard (2014), and solved by Newton's method.
 """
 
+import math
 import warnings
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from sep.algebra.expression import Evaluator, Expr, symbols
-from sep.algebra.gradient import gradients
+from sep.algebra.continuation import raise_share
 from sep.engine.block import STATUSES, Block
 from sep.errors import ModelError, SepWarning, listed
+from sep.kernel.system import System
 from sep.model.model import Array, Model
 from sep.modfile.contents import cause
 from sep.scenario.inputs import padded
 from sep.scenario.plan import Course
 from sep.scenario.solve import along
+from sep.settings import Method
+from sep.solve.branch import Branch
+from sep.solve.newton import Stack
+from sep.solve.quadrature import quadrature
+from sep.solve.risk import risk_correction
 from sep.solve.rules import first_order
+from sep.solve.stacked import StackedEquations, TreePoint
+from sep.solve.tree import Tree
 
 _MOST_STEPS = 50
 _MOST_HALVINGS = 30
-_SHORTEST_STRIDE = 0.01
 _MOST_ROUNDING = 1e-6
 """What rounding may move a value by, as a share of 1 + |value|."""
 
@@ -57,20 +65,20 @@ def solve_stacked(course: Course, problem: ModelError) -> Block:
     model, horizon = course.model, course.method.horizon
     terminal = model.steady_state if course.terminal is None else course.terminal
     ends = _Ends(course.state, terminal, padded(course.expected_in(1), horizon))
-    stack = _Stack(model, course.method.tolerance)
-    values = stack.solve(ends)
+    solver = _PathSolver(model, course.method.tolerance)
+    values = solver.solve(ends)
     if values is None:
         message = (
             f"Nor was a path found to the file's end in period {horizon + 1:,} that is unique and "
             "safe from rounding errors; fewer periods may have one."
         )
         raise ModelError(f"{cause(problem).rstrip('.')}. {message}", problem.location)
-    idle = _idle(stack.linearised(ends, values)[1]).reshape(values.shape)
+    idle = _idle(solver.linearised(ends, values)[1]).reshape(values.shape)
     if idle.all(axis=0).any():
         raise problem
     _warn(model, problem, idle)
     binds = along(course, values, ends.shocks, [bound.binds for bound in model.bounds])
-    binding, count = np.reshape(binds, (-1, horizon)).T > 0.5, course.periods
+    binding, count = binds > 0.5, course.periods
     status = np.full(count, STATUSES.index("superlu"), np.int8)
     return Block(values[:count], binding[:count], status, np.ones(count), np.zeros(count, np.int64))
 
@@ -87,16 +95,22 @@ def _warn(model: Model, problem: ModelError, idle: Any) -> None:
     warnings.warn(message, SepWarning, stacklevel=2)
 
 
-class _Stack:
+class _PathSolver:
+    """The tree of order 0, without all that the engine takes from the first-order rule."""
+
     def __init__(self, model: Model, tolerance: float) -> None:
         self._model, self._tolerance = model, tolerance
-        self._column = {name: index for index, name in enumerate(model.unknowns)}
-        unknowns = {x for x in symbols(model.residuals) if x.name in self._column}
-        rows = gradients(model.residuals, unknowns)
-        entries = [(i, self._column[x.name], x.shift) for i, row in enumerate(rows) for x in row]
-        self._entries = np.array(entries, np.int64).reshape(-1, 3).T[:, :, None]
-        self._residuals = Evaluator(model.residuals)
-        self._slopes = Evaluator([slope for row in rows for slope in row.values()])
+        self._system, self._branch = System(model), Branch(model)
+        self._equations = lru_cache(1)(self._stacked)
+
+    def _stacked(self, horizon: int) -> StackedEquations:
+        model, method = self._model, Method(order=0, hybrid=0, horizon=horizon)
+        tree, nodes = Tree.of(method, 1), quadrature(model, method)
+        no_risk = risk_correction(model, method, nodes)
+        fixed_end = np.zeros((len(model.unknowns), len(model.states)))
+        return StackedEquations(
+            Stack(self._system, tree, nodes, no_risk, self._tolerance, fixed_end, self._branch)
+        )
 
     def solve(self, ends: _Ends) -> Array | None:
         found = self._newton(ends, np.tile(ends.terminal, (len(ends.shocks), 1)))
@@ -105,75 +119,64 @@ class _Stack:
 
     def _by_length(self, ends: _Ends) -> Array | None:
         """Ever more periods, which follows growth that no flat guess comes near."""
-        values, stride = ends.state[None], 1
-        while stride and (missing := len(ends.shocks) + 1 - len(values)):
-            guess = np.vstack([values[1:], np.tile(values[-1], (min(stride, missing), 1))])
-            found = self._newton(replace(ends, shocks=ends.shocks[: len(guess)]), guess)
-            if found is None:
-                stride = min(stride, missing) // 2
-            else:
-                values, stride = np.vstack([ends.state, found]), 2 * stride
-        return values[1:] if stride else None
+        horizon = len(ends.shocks)
+
+        def attempt(share: float, last: Array) -> Array | None:
+            count = math.ceil(share * horizon - 1e-6)
+            guess = np.vstack([last[1:], np.tile(last[-1], (count + 1 - len(last), 1))])
+            found = self._newton(replace(ends, shocks=ends.shocks[:count]), guess)
+            return None if found is None else np.vstack([ends.state, found])
+
+        period = 1 / horizon
+        share, values = raise_share(
+            attempt, ends.state[None], stride=period, growth=2, cut=2, shortest=1.01 * period
+        )
+        return values[1:] if share == 1 else None
 
     def _by_size(self, ends: _Ends) -> Array | None:
         """In strides from the steady state."""
         rest = self._model.steady_state
-        values, share, stride = np.tile(rest, (len(ends.shocks), 1)), 0.0, 0.25
-        while share < 1 and stride > _SHORTEST_STRIDE:
-            found = self._newton(ends.scaled(min(share + stride, 1.0), rest), values)
-            if found is None:
-                stride /= 3
-            else:
-                values, share, stride = found, share + stride, 1.5 * stride
-        return values if share >= 1 else None
+        share, values = raise_share(
+            lambda share, last: self._newton(ends.scaled(share, rest), last),
+            np.tile(rest, (len(ends.shocks), 1)),
+            shortest=0.03,
+        )
+        return values if share == 1 else None
 
     def linearised(self, ends: _Ends, values: Array) -> tuple[Array, Any]:
         """The residuals of all periods, and their sparse Jacobian."""
         from scipy.sparse import csc_array
 
-        (count, width), (row, column, shift) = values.shape, self._entries
-        slopes, periods = self._evaluated(self._slopes, ends, values), np.arange(count)
-        inside = (periods + shift >= 0) & (periods + shift < count)
-        places = (periods * width + row)[inside], ((periods + shift) * width + column)[inside]
-        jacobian = csc_array((slopes[inside], places), shape=(values.size, values.size))
-        return self._missed(ends, values), jacobian
-
-    def _missed(self, ends: _Ends, values: Array) -> Array:
-        return self._evaluated(self._residuals, ends, values).T.ravel()
-
-    def _evaluated(self, evaluate: Evaluator, ends: _Ends, values: Array) -> Array:
-        whole = np.vstack([ends.state, values, ends.terminal])
-
-        def value_of(node: Expr) -> Array:
-            if node.name not in self._column:
-                return ends.shocks[:, self._model.shocks.index(node.name)]
-            return whole[1 + node.shift :, self._column[node.name]][: len(values)]
-
-        return np.array([np.broadcast_to(x, len(values)) for x in evaluate(value_of)], float)
+        self._system.tails = replace(self._system.tails, terminal=ends.terminal)
+        point = TreePoint(ends.state, values, ends.shocks, correction_scale=0.0)
+        linear = self._equations(len(values)).linearise(point)
+        jacobian = csc_array((linear.slopes, linear.places), shape=(values.size, values.size))
+        return linear.residuals.ravel(), jacobian
 
     def _newton(self, ends: _Ends, values: Array) -> Array | None:
+        residuals, jacobian = self.linearised(ends, values)
         for _ in range(_MOST_STEPS):
-            residuals, jacobian = self.linearised(ends, values)
             terms, sizes = abs(jacobian) @ np.abs(values.ravel()), 1 + np.abs(values.ravel())
             rounding = np.finfo(float).eps * terms * np.cos(np.arange(values.size))
             moves = _solved(jacobian, np.column_stack([-residuals, rounding]))
             if moves is None:
                 return None
             step, noise = np.abs(moves.T / sizes).max(axis=1)
+            whole_step = moves[:, 0].reshape(values.shape)
             holds = np.all(np.abs(residuals) <= self._tolerance * (abs(jacobian) @ sizes))
             if holds and step <= max(self._tolerance, 10 * noise):
-                whole_step = moves[:, 0].reshape(values.shape)
                 return values + whole_step if noise <= _MOST_ROUNDING else None
-            values = self._advanced(ends, values, moves[:, 0].reshape(values.shape))
+            values, residuals, jacobian = self._advanced(ends, values, whole_step)
         return None
 
-    def _advanced(self, ends: _Ends, values: Array, step: Array) -> Array:
+    def _advanced(self, ends: _Ends, values: Array, step: Array) -> tuple[Array, Array, Any]:
         """As far as the equations are defined. Residuals may rise while bounds sort themselves."""
-        for _ in range(_MOST_HALVINGS):
-            if np.isfinite(self._missed(ends, values + step)).all():
+        for halvings in range(_MOST_HALVINGS + 1):
+            further = values + step / 2**halvings
+            residuals, jacobian = self.linearised(ends, further)
+            if np.isfinite(residuals).all():
                 break
-            step = step / 2
-        return values + step
+        return further, residuals, jacobian
 
 
 def _idle(jacobian: Any) -> Any:

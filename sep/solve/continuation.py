@@ -1,16 +1,14 @@
-"""Continuation: from a solved problem towards one that Newton cannot reach in one go."""
+"""Continuation on a tree: from a solved period towards one that Newton cannot reach in one go."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from sep.algebra.continuation import FIRST_STRIDE, raise_share
 from sep.kernel.workspace import MOST_STEPS, Outcome
 from sep.model.model import Array
 from sep.solve.newton import Marched, Newton
 
-FIRST_STRIDE = 0.25
-SHORTEST_STRIDE = 1e-4
-"""As a share of the way so far."""
 STEPS_A_STRIDE = 16
 MOST_STRIDES = 500
 LEAPS = (1, 0.5, 0.25, 0.1, 0.03)
@@ -76,6 +74,9 @@ class Trail:
     def arrived(self) -> bool:
         return self.share == 1
 
+    def problem_at(self, share: float) -> Problem:
+        return self.start.problem.towards(self.target, share)
+
     def extend(self, solved: Solved, share: float, steps: int) -> None:
         with np.errstate(over="ignore"):
             self.slope = (solved.tree - self.last.tree) / (share - self.share)
@@ -102,50 +103,57 @@ def attempt(newton: Newton, problem: Problem, most_steps: int = STEPS_A_STRIDE) 
     return newton.march(problem.state[None], shocks, following=True, most_steps=most_steps)
 
 
+def shortest_stride(share: float) -> float:
+    """A small part of the way so far."""
+    return 1e-4 * max(share, 0.01)
+
+
 def follow(newton: Newton, trail: Trail, stride: float = FIRST_STRIDE) -> Trail:
     """Extend the trail until it arrives or stalls.
 
     A stride that changes a sign of the `Branch` has left it, unless the shortest one does too.
     """
-    branch = newton.stack.branch
-    newton.start_from(trail.last.tree)
-    for _ in range(MOST_STRIDES):
-        share = min(trail.share + stride, 1.0)
-        problem = trail.start.problem.towards(trail.target, share)
+    branch, poles = newton.stack.branch, np.zeros((0, 0, 0), bool)
+
+    def stride_to(share: float, _: Solved) -> Solved | None:
+        nonlocal poles
+        problem = trail.problem_at(share)
         result = attempt(newton, problem)
-        trail.outcome, stride = result.outcome, share - trail.share
-        shortest = stride < SHORTEST_STRIDE * max(trail.share, 0.01)
-        accepted = result.outcome == Outcome.CONVERGED
+        trail.outcome, accepted = result.outcome, result.outcome == Outcome.CONVERGED
         poles = branch.past_poles(problem.state[None], result.values, result.leads)
         watching = accepted and not trail.turned
         if watching and (poles.any() or newton.orientation() * branch.orientation < 0):
-            trail.turned = accepted = shortest
-        if accepted:
-            trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
-            stride *= 1.5
-        elif shortest:
-            if not (branch.has_jumps and _leap(newton, trail)):
-                break
-            stride = FIRST_STRIDE
-        else:
-            stride /= 3
+            trail.turned = accepted = share - trail.share < shortest_stride(trail.share)
+        if not accepted:
             newton.start_from(trail.last.tree)
-        if trail.arrived:
-            if trail.turned:
-                branch.admit(poles)
-            break
+            return None
+        trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
+        return trail.last
+
+    newton.start_from(trail.last.tree)
+    raise_share(
+        stride_to,
+        trail.last,
+        share=trail.share,
+        stride=stride,
+        shortest=shortest_stride,
+        most=MOST_STRIDES,
+        leap=lambda: _leap(newton, trail),
+    )
+    if trail.arrived and trail.turned:
+        branch.admit(poles)
     return trail
 
 
-def _leap(newton: Newton, trail: Trail) -> bool:
+def _leap(newton: Newton, trail: Trail) -> tuple[float, Solved] | None:
     """Where an equation jumps, the solution can have a gap, and go on beyond it."""
-    for leap in LEAPS:
+    for leap in LEAPS if newton.stack.branch.has_jumps else ():
         share = 1 - (1 - leap) * (1 - trail.share)
-        problem = trail.start.problem.towards(trail.target, share)
+        problem = trail.problem_at(share)
         newton.start_from(trail.last.tree)
         result = attempt(newton, problem, MOST_STEPS)
         converged = result.outcome == Outcome.CONVERGED
         if converged and newton.orientation() * newton.stack.branch.orientation >= 0:
             trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
-            return True
-    return False
+            return share, trail.last
+    return None

@@ -8,9 +8,9 @@ import numpy as np
 from sep.errors import Failure
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array
-from sep.solve.continuation import FOLD_STEEPNESS, SHORTEST_STRIDE, Problem, Trail, attempt
+from sep.solve.continuation import FOLD_STEEPNESS, Problem, Trail, attempt, shortest_stride
 from sep.solve.newton import Newton
-from sep.solve.stacked import Point, StackedEquations
+from sep.solve.stacked import StackedEquations, TreePoint
 
 MOST_NAMED = 8
 _JUMPS = " An equation that jumps at a threshold can leave a gap in which there is no solution."
@@ -80,10 +80,10 @@ def _stall(newton: Newton, trail: Trail, way: str) -> str:
 
 def _undefined_ahead(newton: Newton, trail: Trail) -> tuple[float, int, int] | None:
     """As `_largest_residual`, if going straight on by a hair leaves an equation's domain."""
-    hair = 2 * SHORTEST_STRIDE * max(trail.share, 0.01)
+    hair = 2 * shortest_stride(trail.share)
     with np.errstate(all="ignore"):
         values = trail.last.tree + (0.0 if trail.slope is None else hair * trail.slope)
-    problem = trail.start.problem.towards(trail.target, trail.share + hair)
+    problem = trail.problem_at(trail.share + hair)
     residuals = _residuals(newton, problem, values)
     nodes, indices = np.nonzero(~np.isfinite(residuals))
     if not len(nodes):
@@ -103,7 +103,7 @@ def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
     Before any step, it would only name the equation that the shock enters.
     """
     stack = newton.stack
-    target = trail.start.problem.towards(trail.target, min(trail.share + 0.05, 1.0))
+    target = trail.problem_at(min(trail.share + 0.05, 1.0))
 
     def scaled(residuals: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -125,5 +125,5 @@ def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
 def _residuals(newton: Newton, problem: Problem, values: Array) -> Array:
     shocks = newton.stack.node_shocks(problem.risk, problem.announced)
     shocks[0] = problem.root_shock
-    point = Point(problem.state, values, shocks, problem.risk**2)
+    point = TreePoint(problem.state, values, shocks, problem.risk**2)
     return StackedEquations(newton.stack).linearise(point).residuals

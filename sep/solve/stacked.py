@@ -1,7 +1,17 @@
-"""The residuals and the sparse Jacobian of a whole tree, in NumPy."""
+"""The residuals and the sparse Jacobian of a whole tree, in NumPy.
+
+Numbers are those of Adjemian and Juillard (2014). A fork with children i solves
+
+    sum_i weight[i] f(y[parent], y[node], y[child i], u[node]) = 0,    (29)
+
+and a node of a tail, which has one child, solves
+
+    f(y[parent], y[node], y[child], u[node]) = 0.                      (30)
+
+A tree of order 0 is a single tail: the perfect-foresight system (26), with the Jacobian (28).
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +23,7 @@ from sep.solve.newton import Stack
 
 
 @dataclass(frozen=True)
-class Point:
+class TreePoint:
     """Where the tree's equations are evaluated."""
 
     state: Array
@@ -32,8 +42,9 @@ class Linearised:
     """The side that each kink takes, to tell when one switches."""
     departed: bool
     """Whether any is off its steady-state side."""
-    entries: list[tuple[Integers, Integers, Array]]
-    """Rows, columns and values of the Jacobian; repeated places add up."""
+    places: tuple[Integers, Integers]
+    """Rows and columns in the Jacobian; repeated places add up."""
+    slopes: Array
 
 
 class _Edges:
@@ -52,7 +63,7 @@ class _Edges:
         self.parent, self.last = tree.parents[self.node], self.child == tree.size
         self.corrected = (self.child >= tree.fork_count) & of_forks
         gaps = [kink.gap for kink in equations.kinks]
-        self.evaluate = Evaluator([*equations.residuals, *gaps, *stack.system.nonzeros(equations)])
+        self.outputs = Evaluator([*equations.residuals, *gaps, *stack.system.nonzeros(equations)])
 
 
 class StackedEquations:
@@ -62,7 +73,12 @@ class StackedEquations:
         if stack.tree.fork_count:
             self._edges.append(_Edges(stack, stack.system.fork, of_forks=True))
 
-    def linearise(self, point: Point) -> Linearised:
+    def linearise(self, point: TreePoint) -> Linearised:
+        """F(Y) of (27), and its derivatives.
+
+        In a fork's rows, (35) weights only the blocks of the leads. Those of the lag and of the
+        present are weighted sums too, unless f is separable in the lead.
+        """
         size = point.values.shape[1]
         residuals = np.zeros_like(point.values)
         branches, entries = [], []
@@ -76,30 +92,27 @@ class StackedEquations:
                 branches.append(((gaps < 0) == (signs > 0)).ravel())
                 entries += self._entries(edges, derivatives * edges.weight, slope)
         sides = np.concatenate(branches)
-        return Linearised(residuals, sides, bool(sides.any()), entries)
+        rows, columns, slopes = map(np.concatenate, zip(*entries, strict=True))
+        return Linearised(residuals, sides, bool(sides.any()), (rows, columns), slopes)
 
-    def _evaluate(self, edges: _Edges, point: Point, correction: Array) -> Array:
+    def _evaluate(self, edges: _Edges, point: TreePoint, correction: Array) -> Array:
         system = self.stack.system
-        padded = np.vstack(
-            [point.values, system.tails.terminal, point.state]
-        )  # the root's lag is -1
-        at_shift = {-1: padded[edges.parent], 0: padded[edges.node], 1: padded[edges.child]}
-        at_shift[1][edges.last] = self.stack.beyond(at_shift[0][edges.last])
-        at_shift[1][edges.corrected] += correction
+        # The state comes last, as the root's parent is -1.
+        padded = np.vstack([point.values, system.tails.terminal, point.state])
+        lag, present, lead = padded[edges.parent], padded[edges.node], padded[edges.child]
+        lead[edges.last] = self.stack.beyond(present[edges.last])
+        lead[edges.corrected] += correction
 
-        def value_of(node: Expr) -> Any:
-            if node.name in system.position:
-                return at_shift[node.shift][:, system.position[node.name]]
-            if node.name in system.model.shocks:
-                return point.shocks[edges.node, system.model.shocks.index(node.name)]
+        def other(node: Expr) -> float:
             if node is BOUNDS_FREE:
                 return 1.0 if point.bounds_free else -1.0
             return system.tails.coefficients[node.shift]
 
-        return np.array([np.broadcast_to(x, edges.node.shape) for x in edges.evaluate(value_of)])
+        shocks = point.shocks[edges.node]
+        return system.model.evaluate(edges.outputs, lag, present, lead, shocks, other=other).T
 
-    def _risk_correction(self, edges: _Edges, point: Point) -> tuple[Array, Array | None]:
-        """The term on each corrected edge's lead, and its derivative by the parent's states."""
+    def _risk_correction(self, edges: _Edges, point: TreePoint) -> tuple[Array, Array | None]:
+        """The term of (39) on each corrected edge's lead, and its slope in the parent's states."""
         correction, model = self.stack.correction, self.stack.system.model
         branch = edges.branch[edges.corrected]
         x = (point.values[edges.node[edges.corrected]] - model.steady_state)[:, model.states]

@@ -16,7 +16,7 @@ from sep.kernel.workspace import (
 )
 from sep.model.model import Array
 from sep.solve.newton import Marched, Newton, Stack
-from sep.solve.stacked import Linearised, Point, StackedEquations
+from sep.solve.stacked import Linearised, StackedEquations, TreePoint
 
 LARGEST_RESIDUAL = 1e-6
 """Scaled. A tiny step on a steep equation proves nothing by itself."""
@@ -85,10 +85,9 @@ class SuperLUNewton(Newton):
         count, growth = 0, 0
         while count < most_steps:
             count += 1
-            point = Point(state, self._values, self._shocks, self._correction_scale, not held)
+            point = TreePoint(state, self._values, self._shocks, self._correction_scale, not held)
             linear = self._equations.linearise(point)
-            numbers = [linear.residuals, *(entry[2] for entry in linear.entries)]
-            if not all(np.isfinite(part).all() for part in numbers):
+            if not (np.isfinite(linear.residuals).all() and np.isfinite(linear.slopes).all()):
                 if step is None or halvings == MOST_HALVINGS:
                     return Outcome.NOT_FINITE, count
                 step /= 2
@@ -124,12 +123,13 @@ class SuperLUNewton(Newton):
         return (Outcome.CYCLED if 2 * switches > most_steps else Outcome.DIVERGED), most_steps
 
     def _newton_step(self, linear: Linearised) -> Array | None:
+        """dF/dY step = -F(Y), as in section 2.1 of Adjemian and Juillard (2014)."""
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
         system, nodes = self.stack.system, len(self._values)
         weights, scales = np.tile(1 / system.equation_scale, nodes), np.tile(system.scale, nodes)
-        rows, columns, numbers = map(np.concatenate, zip(*linear.entries, strict=True))
+        (rows, columns), numbers = linear.places, linear.slopes
         # In reverse, children come before their parents, and nothing fills outside the blocks.
         last = len(weights) - 1
         places = (last - rows, last - columns)

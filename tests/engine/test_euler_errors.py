@@ -5,7 +5,7 @@ import pytest
 
 import sep
 from sep.engine.engine import Engine
-from sep.engine.euler_equations import Equations
+from sep.engine.euler_equations import EulerEquations
 from sep.engine.euler_errors import EnginePolicy, euler_errors
 from sep.euler.policies import PrunedPolicy, RulePolicy
 from sep.inputs.draws import draw
@@ -36,12 +36,12 @@ def measure(solved, shocks, units=(), nodes=15, **method):
     states, shocks = np.tile(solved.steady_state, (len(shocks), 1)), np.array(shocks)[:, None]
     measuring = quadrature(solved, sep.Method(nodes=nodes))
     return euler_errors(
-        solved, policy, states, shocks, measuring, equations=Equations(solved, units)
+        solved, policy, states, shocks, measuring, equations=EulerEquations(solved, units)
     )
 
 
 def test_the_extended_path_misses_jensens_term_at_any_lead():
-    found, equations = measure(model(LEADS), [0.0, 0.3]), Equations(model(LEADS))
+    found, equations = measure(model(LEADS), [0.0, 0.3]), EulerEquations(model(LEADS))
     assert equations.names[5:] == ["equation 3, expectation"]
     assert equations.forward.tolist() == [True, True, False, True, False, True]
     np.testing.assert_allclose(
@@ -96,4 +96,4 @@ def test_a_rule_steps_along_the_path_that_sep_perturb_simulates(kind):
 
 def test_an_equations_size_is_its_largest_term_however_it_is_scaled():
     text = "var x y z; model; 0 = 100*(x - 3)/4; y = max(-9, 2*(x(+1) - 3)); z = 0.5*z(-1); end;"
-    assert Equations(model(text + "initval; x = 3; end;")).sizes.tolist() == [75, 6, 1]
+    assert EulerEquations(model(text + "initval; x = 3; end;")).sizes.tolist() == [75, 6, 1]

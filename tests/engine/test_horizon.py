@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import sep
-from sep.engine.horizon import Probe, check_horizon
-from sep.engine.horizon_linear import Truncation
+from sep.engine.horizon import HardPeriod, Truncation, check_horizon
 from tests.engine.small_models import LINEAR, model
 
 pytestmark = pytest.mark.filterwarnings("error::sep.SepWarning")
@@ -68,7 +67,7 @@ def test_a_spell_that_agents_only_expect_counts():
 def test_news_beyond_the_horizon_counts():
     solved, news = model(LINEAR, beta=0.9, rho=0.95), np.zeros((61, 3))
     news[60, 0] = 1
-    job = (check_horizon, solved, sep.Method(horizon=20), [Probe(solved.steady_state, news)])
+    job = (check_horizon, solved, sep.Method(horizon=20), [HardPeriod(solved.steady_state, news)])
     assert advice(*job, match="known 60 periods ahead") > 60
 
 
