@@ -11,9 +11,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from perturb.monomials import basis, coefficients, points_at_once
 from perturb.rule import Rule
-from perturb.series import Degree, contract, degrees, substitute, symmetrised, total
+from perturb.series import (
+    Degree,
+    basis,
+    coefficients,
+    contract,
+    degrees,
+    points_at_once,
+    substitute,
+    symmetrised,
+    total,
+)
 from perturb.stationary import split_roots
 from perturb.system import Array
 

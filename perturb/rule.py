@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from perturb.monomials import coefficients, points_at_once, powers
-from perturb.series import contract
+from perturb.series import coefficients, contract, points_at_once, powers
 from perturb.system import Array, Indices, Innovations
 
 

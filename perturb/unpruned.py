@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 
 from perturb.errors import ExplosionError, PerturbationError
-from perturb.monomials import basis
 from perturb.rule import Rule
-from perturb.series import contract
+from perturb.series import basis, contract
 from perturb.system import Array, Indices
 
 _RUNAWAY = 1e6  # times the largest first-order impulse

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sep.engine.euler_equations import EulerEquations
-from sep.engine.euler_errors import EulerErrors, SimulatedPath, euler_errors
+from sep.engine.euler_errors import EulerEquations, EulerErrors, SimulatedPath, euler_errors
 from sep.engine.horizon import HorizonWatch
 from sep.errors import Failure, InputError, SepWarning, SolveError
 from sep.euler import settings as choices

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.engine.euler_equations import ROUNDING, EulerEquations
-from sep.engine.euler_errors import EulerErrors, SimulatedPath
+from sep.engine.euler_errors import ROUNDING, EulerEquations, EulerErrors, SimulatedPath
 from sep.errors import Failure
 from sep.euler.settings import Setting
 from sep.model.model import Array

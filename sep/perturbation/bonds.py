@@ -13,7 +13,7 @@ from sep.perturbation.expressions import Market, log, read_ahead, read_discount_
 from sep.perturbation.moments import ExactMoments
 from sep.perturbation.view import SHOCK, View
 from sep.settings import whole_number
-from sep.solve.perturbation import point_of_rest
+from sep.solve.rules import point_of_rest
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -10,8 +10,7 @@ from perturb.stationary import stationary_part
 from sep.model.model import Array, Model
 from sep.perturbation.view import VARIABLE, View
 from sep.settings import whole_number
-from sep.solve.perturbation import point_of_rest
-from sep.solve.rules import named_errors, require_bytes
+from sep.solve.rules import named_errors, point_of_rest, require_bytes
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -18,8 +18,7 @@ from sep.model.model import Array, Model
 from sep.perturbation.view import View
 from sep.results import layout
 from sep.settings import Method, whole_number
-from sep.solve.perturbation import point_of_rest
-from sep.solve.rules import named_errors
+from sep.solve.rules import named_errors, point_of_rest
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -20,7 +20,7 @@ from sep.perturbation.view import Choice, View
 from sep.perturbation.volatility import ConditionallyLinear
 from sep.results.layout import PERIOD
 from sep.settings import whole_number
-from sep.solve.perturbation import rule
+from sep.solve.rules import rule
 
 if TYPE_CHECKING:
     from xarray import Dataset

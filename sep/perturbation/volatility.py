@@ -12,7 +12,7 @@ from sep.perturbation import responses as perturbation_responses
 from sep.perturbation.paths import Path, Sample, simulated
 from sep.perturbation.processes import Processes
 from sep.perturbation.view import VARIABLE, Choice, View
-from sep.solve.perturbation import rule
+from sep.solve.rules import rule
 
 if TYPE_CHECKING:
     from xarray import Dataset

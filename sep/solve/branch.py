@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from sep.algebra.expression import Evaluator, Expr, symbols, walk
 from sep.algebra.timing import has_lead, shifted
-from sep.model.bounds import at_steady_state
 from sep.model.model import Array, Model
 
 
@@ -20,28 +19,26 @@ class Branch:
         """The sign of the Jacobian; 0 if unknown."""
         self.kinks_keep_sign = True
         """Whether it is the same on both sides of a kink, as it is if nothing jumps."""
-        self._position = {name: index for index, name in enumerate(model.unknowns)}
+        self._model = model
         nodes = walk(model.residuals)
         self.has_jumps = not all(_is_continuous(*x.args) for x in nodes if x.op == "switch")
         divisors = [
             divisor
             for divisor in _divisors(nodes)
-            if all(x.name in self._position for x in symbols([divisor]))
+            if all(x.name in model.position for x in symbols([divisor]))
         ]
         ahead = [shifted(divisor, 1, ()) for divisor in divisors if not has_lead(divisor)]
         divisors = list(dict.fromkeys(divisors + ahead))
-        self._divisors, self._signs = Evaluator(divisors), np.sign(at_steady_state(model, divisors))
+        self._divisors, self._signs = Evaluator(divisors), np.sign(model.evaluate(divisors))
 
     def past_poles(self, states: Array, values: Array, leads: Array) -> NDArray[np.bool_]:
-        """Whether each divisor has changed its sign: (divisors, paths, periods)."""
-        at_shift = np.concatenate([states[:, None], values], axis=1)[:, :-1], values, leads
-        found = self._divisors(lambda x: at_shift[x.shift + 1][..., self._position[x.name]])
-        divisors = np.reshape(found, (len(found), *values.shape[:2]))
-        return divisors * self._signs[:, None, None] < 0
+        """Whether each divisor has changed its sign: (paths, periods, divisors)."""
+        lags = np.concatenate([states[:, None], values], axis=1)[:, :-1]
+        return self._model.evaluate(self._divisors, lags, values, leads) * self._signs < 0
 
     def admit(self, past_poles: NDArray[np.bool_]) -> None:
         """Continuation has found that a sign does change on the way: stop relying on it."""
-        self._signs[past_poles.any(axis=(1, 2))] = 0
+        self._signs[past_poles.any(axis=(0, 1))] = 0
         # The equation of a regime, unlike a branch of max, may be written with either sign.
         self.kinks_keep_sign = not self.has_jumps
 

@@ -1,8 +1,10 @@
-"""How a tail ends: at the steady state, or on the first-order rule where that would be wrong."""
+"""How a tail ends: at the steady state, or on the first-order rule where that would be wrong.
+
+The first is y[H + 1] = y* in algorithms 1 and 2 of Adjemian and Juillard (2014).
+"""
 
 import numpy as np
 
-from sep.algebra.expression import Evaluator
 from sep.kernel.system import System
 from sep.model.model import Array
 from sep.solve.rules import first_order
@@ -75,8 +77,6 @@ def _level_drifts(system: System) -> bool:
     shares = np.abs(lasting) / system.scale
     if not shares[model.forward].max(initial=0.0) > 1e-8:
         return False
-    moved = dict(
-        zip(model.unknowns, model.steady_state + 0.1 * lasting / shares.max(), strict=True)
-    )
-    residuals = Evaluator(model.residuals)(lambda x: moved.get(x.name, 0.0))
-    return bool(np.abs(np.array(residuals) / system.equation_scale).max() < 1e-8)
+    moved = model.steady_state + 0.1 * lasting / shares.max()
+    residuals = model.evaluate(model.residuals, moved, moved, moved)
+    return bool(np.abs(residuals / system.equation_scale).max() < 1e-8)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sep.algebra.expression import Evaluator, Expr, symbols, walk
+from sep.algebra.expression import Expr, symbols, walk
 from sep.algebra.gradient import gradients
 from sep.model.distributions import loadings
 from sep.model.model import Array, Model
@@ -33,13 +33,9 @@ def reachable_gaps(model: Model) -> list[Gap]:
     found = list({node.args[0]: None for node in walk(model.residuals) if node.op == "switch"})
     if not found or not len(model.live_shocks):
         return []
-    responses, steady = (
-        _responses(model),
-        dict(zip(model.unknowns, model.steady_state, strict=True)),
-    )
-    gaps = []
+    responses, gaps = _responses(model), []
     for gap, gradient in zip(found, gradients(found, set(symbols(found))), strict=True):
-        level, *slopes = Evaluator([gap, *gradient.values()])(lambda x: steady.get(x.name, 0.0))
+        level, *slopes = model.evaluate([gap, *gradient.values()])
         moves, ahead = np.zeros((2, _RESPONSE_PERIODS, loadings(model).shape[1]))
         for x, slope in zip(gradient, slopes, strict=True):
             moves += slope * responses[x.name][1 + x.shift :][:_RESPONSE_PERIODS]

@@ -57,7 +57,7 @@ class Marched:
 
     def on(self, branch: Branch, states: Array) -> "Marched":
         """Up to the first period that lies past a pole; `states` are those that it began in."""
-        suspect = branch.past_poles(states, self.values, self.leads).any(axis=(0, 1))
+        suspect = branch.past_poles(states, self.values, self.leads).any(axis=(0, 2))
         if not suspect.any():
             return self
         kept = slice(int(suspect.argmax()))
@@ -66,7 +66,10 @@ class Marched:
 
 
 class Newton(ABC):
-    """Semismooth Newton on a stack. Each solve starts from the tree that the last one left."""
+    """Semismooth Newton on F(Y) = 0, which is (27) of Adjemian and Juillard (2014).
+
+    Each solve starts from the tree that the last one left.
+    """
 
     def __init__(self, stack: Stack) -> None:
         self.stack = stack

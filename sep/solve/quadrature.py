@@ -1,4 +1,8 @@
-"""The nodes and weights over which a forking node takes its expectation."""
+"""The nodes and weights over which a forking node takes its expectation.
+
+They are the e_i and omega_i of (29) in Adjemian and Juillard (2014); see their section 2.4. A new
+rule is a branch of `quadrature`, and a name in `settings.CHOICES`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -50,7 +54,11 @@ def quadrature_size(model: Model, method: Method) -> int:
 
 
 def _unscented(distributions: list[Distribution], method: Method) -> tuple[Array, Array]:
-    """Zero, and two nodes on each axis; exact to degree 3."""
+    """Zero, and two nodes on each axis; exact to degree 3.
+
+    For m normal innovations, e_0 = 0 (31) has the weight alpha / (m + alpha) (33), and the nodes
+    at +-sqrt(m + alpha) (32) have 1 / (2 (m + alpha)) (34). Other laws also match their skewness.
+    """
     count = len(distributions)
     spread = count + (method.alpha or 0.0)
     if spread <= 0:

@@ -1,4 +1,4 @@
-"""Quadrature rules for one innovation, and their products."""
+"""Gaussian rules for one innovation, and their products: Adjemian and Juillard (2014), 2.4.1."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The hybrid method's risk correction: the terms of the perturbation that hold the risk scale."""
+"""The hybrid method's risk correction: the terms of the perturbation that hold the risk scale.
+
+They are the sum in (38) of Adjemian and Juillard (2014), which a tail leaves out.
+"""
 
 from dataclasses import dataclass
 
@@ -33,7 +36,10 @@ class RiskCorrection:
 
 
 def risk_correction(model: Model, method: Method, quadrature: Quadrature) -> RiskCorrection:
-    """The terms up to the order `method.hybrid`; zero where that is not a number."""
+    """The terms up to the order `method.hybrid`; zero where that is not a number.
+
+    At order 2 a fork sees y + g_ss / 2 in place of the first node y of a tail, which is (39).
+    """
     size, states = len(model.unknowns), len(model.states)
     order = method.hybrid if isinstance(method.hybrid, int) else 0
     if not (order and method.order and len(model.live_shocks) and len(model.forward)):

@@ -10,7 +10,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 import perturb
+from perturb import Rule
+from perturb.pruning import PrunedSystem
+from perturb.stationary import stationary_part
 from perturb.system import Derivatives
+from perturb.unpruned import fixed_point
 from sep import cache
 from sep.algebra import derivatives
 from sep.algebra.derivatives import Polynomial, taylor
@@ -18,6 +22,7 @@ from sep.algebra.expression import Expr, symbol
 from sep.errors import InputError, Location, ModelError
 from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
+from sep.settings import whole_number
 
 HIGHEST_ORDER = 4
 # Arrays as large as the highest block that are alive at once while it is solved.
@@ -166,3 +171,27 @@ def arguments(model: Model) -> dict[Expr, float]:
         for i in group
     }
     return variables | {symbol(name): 0.0 for name in model.shocks}
+
+
+def rule(model: Model, order: int) -> Rule:
+    """The rule over `model.unknowns`, with each bound on its steady-state branch."""
+    if whole_number("order", order, 1) > HIGHEST_ORDER:
+        raise InputError(f"a perturbation's --order is from 1 to {HIGHEST_ORDER}, not {order}")
+    require_memory(model, order, "Try a lower --order.")
+    with named_errors(model):
+        return expansion(model, int(order)).rule()
+
+
+def risky_steady_state(model: Model, order: int = 2) -> Array:
+    """Where the pruned rule settles without shocks; NaN for a variable with a unit root."""
+    return model.steady_state + point_of_rest(rule(model, order), pruned=True)
+
+
+def point_of_rest(solved: Rule, *, pruned: bool) -> Array:
+    """In deviations from the deterministic steady state."""
+    stable, holds = stationary_part(solved)
+    values = np.sum(list(PrunedSystem(stable).rest().values()), axis=0)
+    if not pruned:
+        no_shocks = np.zeros(stable.width - len(stable.states))
+        values = stable.step(fixed_point(stable, values[stable.states]), no_shocks)
+    return np.where(holds, values[: solved.size], np.nan)

@@ -1,4 +1,8 @@
-"""The tree of future shocks. Its nodes are numbered forks first, and then tail after tail."""
+"""The tree of future shocks. Its nodes are numbered forks first, and then tail after tail.
+
+In Adjemian and Juillard (2014), forks are the nodes of (29), down to the order K, and tails those
+of (30), down to the horizon H. The sparse tree is their section 2.4.3 and figure 1.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -5,12 +5,11 @@ import pytest
 
 import sep
 from sep.engine.engine import Engine
-from sep.engine.euler_equations import EulerEquations
-from sep.engine.euler_errors import EnginePolicy, euler_errors
+from sep.engine.euler_errors import EnginePolicy, EulerEquations, euler_errors
 from sep.euler.policies import PrunedPolicy, RulePolicy
 from sep.inputs.draws import draw
-from sep.solve.perturbation import rule
 from sep.solve.quadrature import quadrature
+from sep.solve.rules import rule
 from tests.engine.small_models import FLOOR, FRAGILE, model
 
 JENSEN = math.exp(0.125) - 1

@@ -12,7 +12,7 @@ from sep import cache
 from sep.fitted import obtain
 from sep.fitted.obtain import engine_for
 from sep.inputs.draws import draw
-from sep.solve.perturbation import risky_steady_state
+from sep.solve.rules import risky_steady_state
 from tests.cli.running import sep as command
 from tests.engines import SOLVERS, distance, model_of, run, small_model
 

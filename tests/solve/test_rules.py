@@ -5,8 +5,7 @@ import pytest
 
 import sep
 from perturb.series import degrees
-from sep.solve.perturbation import risky_steady_state, rule
-from sep.solve.rules import first_order
+from sep.solve.rules import first_order, risky_steady_state, rule
 from tests.perturb import burnside
 from tests.perturb.models import DATA, SKEWED, SKEWED_MOMENTS, solved, written
 

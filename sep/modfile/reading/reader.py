@@ -21,8 +21,7 @@ from sep.modfile.grammar.text import Span, Text
 from sep.modfile.reading.commands import read_command
 from sep.modfile.reading.declarations import declare
 from sep.modfile.reading.estimation import read_starting_values, use_starting_values
-from sep.modfile.reading.loops import Loops
-from sep.modfile.reading.matlab import Matlab
+from sep.modfile.reading.matlab import Loops, Matlab
 from sep.modfile.reading.shocks import read_shocks, read_triangle, use_vcov
 from sep.modfile.scalars import NumberScope, assignment
 from sep.modfile.stated import computed_parameters
