@@ -20,9 +20,10 @@ import numpy as np
 import sep
 from bench.measure import Usage, usage_of
 from sep.engine.seams import meets
+from sep.inputs.options import choose_sample
 from sep.simulation import driver, sizes
 from sep.simulation.cells import prepare
-from sep.simulation.plan import Cell, Plan, choose_sample
+from sep.simulation.plan import Cell, Plan
 from sep.simulation.schedule import Schedule
 from sep.simulation.stretch import Stretch, solve
 

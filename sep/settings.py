@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 from sep.errors import InputError
 
@@ -16,21 +17,40 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 }
 
 
-class _Default(int):
-    """A number that the caller left alone."""
+_Class = TypeVar("_Class", bound=type)
 
 
+def fitted_defaults(quadrature: str | None) -> dict[str, Any]:
+    """What `hybrid="fitted"` makes of the settings that nobody names."""
+    return {"order": 1, "nodes": 7 if quadrature == "gauss-hermite" else 15}
+
+
+def _remembering_names(cls: _Class) -> _Class:
+    """A dataclass alone cannot tell a default from the same value given on purpose."""
+    initialise = vars(cls)["__init__"]
+
+    @wraps(initialise)
+    def remember(self: Any, **named: Any) -> None:
+        vars(self)["_names"] = tuple(name for name, value in named.items() if value is not None)
+        initialise(self, **named)
+
+    cls.__init__ = remember  # type: ignore[misc]
+    return cls
+
+
+@_remembering_names
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """How each period is solved. `None` leaves the choice to `resolved`.
 
+    Given as `method=`, it stands for the keywords that it was made with and for no others.
     With `hybrid="fitted"` the defaults are order 1 and 15 nodes of the aligned quadrature.
     """
 
-    order: int = _Default(5)
+    order: int = 5
     hybrid: int | str = 2
     quadrature: str | None = None
-    nodes: int = _Default(3)
+    nodes: int = 3
     alpha: float | None = None
     tree: str = "sparse"
     horizon: int = 200
@@ -50,9 +70,8 @@ class Method:
                 listed = ", ".join(map(str, choices))
                 raise InputError(f"{flag(name)} must be one of {listed}, not {value!r}")
         if self.hybrid == "fitted":
-            nodes = 7 if self.quadrature == "gauss-hermite" else 15
-            for name, value in (("order", 1), ("nodes", nodes)):
-                if isinstance(getattr(self, name), _Default):
+            for name, value in fitted_defaults(self.quadrature).items():
+                if name not in self.named:
                     object.__setattr__(self, name, value)
         for name, least in (("order", 0), ("nodes", 1), ("horizon", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
@@ -64,6 +83,11 @@ class Method:
             raise InputError(f"--alpha must be a finite number, not {self.alpha!r}")
         if not (_is_finite(self.tolerance) and 1e-13 <= self.tolerance <= 1e-4):
             raise InputError(f"--tolerance must be from 1e-13 to 1e-4, not {self.tolerance!r}")
+
+    @property
+    def named(self) -> dict[str, Any]:
+        """The settings that were named when it was made."""
+        return {name: getattr(self, name) for name in vars(self)["_names"]}
 
     def resolved(self, live_shocks: int) -> "Method":
         """These settings with the open choices made, for so many shocks of non-zero variance."""

@@ -18,14 +18,13 @@ from sep.euler import settings as choices
 from sep.euler.result import Measurements, dataset, save
 from sep.euler.settings import Setting
 from sep.inputs.draws import draw
-from sep.inputs.options import Bounds, choose_bounds
+from sep.inputs.options import DEFAULT_PERIODS, Bounds, Sample, choose_bounds, choose_sample
 from sep.model.model import Array, Model
 from sep.modfile.load import load
 from sep.results.rows import check_table
 from sep.settings import Method, flag
 from sep.simulation.driver import choose_resources
 from sep.simulation.execution import Progress
-from sep.simulation.plan import DEFAULT_PERIODS, Sample, choose_sample
 from sep.solve.quadrature import Quadrature
 from sep.workers.tasks import Crew
 
@@ -104,7 +103,7 @@ def accuracy(
     chosen = {name: value for name, value in method_fields.items() if value is not None}
     orders = [] if perturbation is None else choices.several(perturbation, "perturbation")
     only_rules = orders and method is None and not chosen
-    methods = [] if only_rules else choices.choose_methods(model, method, chosen)
+    methods = [] if only_rules else choices.distinct_methods(model, method, chosen)
     rule = choices.measuring_rule(model, methods, check_quadrature, check_nodes)
     _caution(equations, units, bool(orders))
     settings = choices.engine_settings(model, methods, initial)

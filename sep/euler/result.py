@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sep.engine.euler_errors import ROUNDING, EulerEquations, EulerErrors, SimulatedPath
 from sep.errors import Failure
 from sep.euler.settings import Setting
+from sep.inputs.options import Sample
 from sep.model.model import Array
 from sep.results.rows import write_table
-from sep.simulation.plan import Sample
 from sep.version import __version__
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """The settings to be measured, and the quadrature that measures them all."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -13,7 +12,7 @@ from sep.engine.euler_errors import EnginePolicy
 from sep.errors import InputError
 from sep.euler.policies import PrunedPolicy, RulePolicy
 from sep.fitted.obtain import engine_for
-from sep.inputs.options import choose_method
+from sep.inputs.options import choose_methods
 from sep.inputs.start import initial_state
 from sep.model.distributions import innovations
 from sep.model.model import Array, Model
@@ -55,12 +54,11 @@ def several(value: Any, name: str) -> list[Any]:
     return values
 
 
-def choose_methods(model: Model, method: Any, chosen: dict[str, Any]) -> list[Method]:
+def distinct_methods(model: Model, method: Any, chosen: dict[str, Any]) -> list[Method]:
     """Every combination that makes a difference."""
     lists = {name: several(value, name) for name, value in chosen.items()}
     methods = []
-    for base, *values in itertools.product(several(method, "method"), *lists.values()):
-        found = choose_method(model, base, **dict(zip(lists, values, strict=True)))
+    for found in choose_methods(model, several(method, "method"), lists):
         found = found.resolved(len(model.live_shocks))
         unused = [*_WITHOUT_RISK] if found.order == 0 else []
         unused.append("nodes" if found.quadrature == "unscented" else "alpha")

@@ -9,21 +9,14 @@ import numpy as np
 from sep.engine import seams
 from sep.engine.engine import Engine
 from sep.errors import SepWarning, SolveError, listed
-from sep.inputs.tables import read_state
+from sep.inputs.tables import STEADY, is_named, read_state
 from sep.model.model import Array, Model
 from sep.settings import Method
-
-RISKY, STEADY = "risky", "steady"
 
 _PERIODS_BETWEEN_CHECKS = 100
 _MOST_PERIODS = 50_000
 _NO_SLOWER = 0.999
 """With a unit root, a drift that keeps this share of its pace from check to check will not end."""
-
-
-def is_named(initial: Any) -> bool:
-    """Whether it is one of the words that stand for a state, and no table."""
-    return isinstance(initial, str) and initial in (RISKY, STEADY)
 
 
 def initial_state(

@@ -11,6 +11,13 @@ from sep.inputs.table_columns import Names, is_label
 from sep.inputs.table_file import read_series
 from sep.model.model import Array, Model
 
+RISKY, STEADY = "risky", "steady"
+
+
+def is_named(initial: Any) -> bool:
+    """Whether it is one of the words that stand for a state, and no table."""
+    return isinstance(initial, str) and initial in (RISKY, STEADY)
+
 
 def read_shocks(source: Any, model: Model) -> Array:
     """A row a period and a column for each of `model.shocks`; a shock not given is 0."""

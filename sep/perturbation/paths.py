@@ -1,8 +1,8 @@
 """Simulating a rule, in the layout of any other simulation."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,65 +11,16 @@ from perturb import Rule, unpruned
 from perturb.errors import ExplosionError
 from perturb.pruning import PrunedSystem
 from sep.algebra.expression import Evaluator, Expr, symbols
-from sep.errors import InputError, SepWarning, SolveError
-from sep.inputs.draws import draw
-from sep.inputs.tables import read_shocks
+from sep.errors import SepWarning, SolveError
+from sep.inputs.options import Sample
 from sep.model.model import Array, Model
 from sep.perturbation.view import View
 from sep.results import layout
-from sep.settings import Method, whole_number
+from sep.settings import Method
 from sep.solve.rules import named_errors, point_of_rest
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-_USUAL_PERIODS = 1000
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Which shocks to simulate. As in `sep.simulate`, given shocks are zero beyond their rows."""
-
-    periods: int
-    replications: int
-    burn_in: int
-    seed: int
-    given: Array | None
-
-    @classmethod
-    def of(
-        cls,
-        model: Model,
-        periods: int | None = None,
-        shocks: Any = None,
-        seed: int = 0,
-        replications: int = 1,
-        burn_in: int = 0,
-    ) -> "Sample":
-        burn_in, count = (
-            whole_number("burn_in", burn_in, 0),
-            whole_number("replications", replications, 1),
-        )
-        given = None if shocks is None else read_shocks(shocks, model)
-        if given is not None and (count > 1 or (periods is None and len(given) <= burn_in)):
-            raise InputError("--shocks gives one replication, and must outlast the --burn-in")
-        if periods is None:
-            periods = _USUAL_PERIODS if given is None else len(given) - burn_in
-        return cls(
-            whole_number("periods", periods, 1),
-            count,
-            burn_in,
-            whole_number("seed", seed, 0),
-            given,
-        )
-
-    def shocks(self, model: Model) -> Iterator[Array]:
-        length = self.burn_in + self.periods
-        if self.given is not None:
-            yield np.pad(self.given[:length], [(0, max(0, length - len(self.given))), (0, 0)])
-            return
-        for replication in range(self.replications):
-            yield draw(model, self.seed, replication, 0, length)
 
 
 class Path(NamedTuple):
@@ -176,7 +127,8 @@ def simulated(
     shape = (sample.replications, sample.periods)
     arrays = [np.full(shape, column.blank) for column in columns]
     failures = []
-    for replication, shocks in enumerate(sample.shocks(view.model)):
+    for replication in range(sample.replications):
+        shocks = sample.surprises(view.model, replication)
         values, binding, failure = path(shocks, 1 - sample.burn_in)
         series = [
             *values.T,
@@ -206,7 +158,7 @@ def _dataset(
         "periods": sample.periods,
         "replications": sample.replications,
         "burn_in": sample.burn_in,
-        **({"seed": sample.seed} if sample.given is None else {}),
+        **({"seed": sample.seed} if sample.shocks is None else {}),
     }
     return Dataset(data, {name: np.arange(1, size + 1) for name, size in sizes.items()}, attrs)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from perturb import Rule
 from sep.errors import InputError, SepWarning, listed
+from sep.inputs.options import choose_sample
 from sep.model.model import Model
 from sep.modfile.load import load
 from sep.perturbation import moments as perturbation_moments
@@ -15,7 +16,7 @@ from sep.perturbation import rule_file as perturbation_file
 from sep.perturbation.bonds import Bonds
 from sep.perturbation.expressions import Market
 from sep.perturbation.frontier import hansen_jagannathan
-from sep.perturbation.paths import Sample, Simulator, simulated
+from sep.perturbation.paths import Simulator, simulated
 from sep.perturbation.view import Choice, View
 from sep.perturbation.volatility import ConditionallyLinear
 from sep.results.layout import PERIOD
@@ -88,7 +89,7 @@ class Perturbation:
     ) -> "Dataset":
         """Paths on the draws of `sep.simulate`, and in its layout. An explosion is a SolveError."""
         view = self._view.choose(variables)
-        sample = Sample.of(self.model, periods, shocks, seed, replications, burn_in)
+        sample = choose_sample(self.model, periods, shocks, seed, replications, burn_in, initial)
         method = f"{'pruned' if pruned else 'unpruned'} perturbation of order {self.order}"
         return simulated(view, sample, Simulator(view, self._rule, initial, pruned), method)
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from perturb.conditional import conditionally_linear
 from sep.errors import InputError
+from sep.inputs.options import choose_sample
 from sep.model.model import Array, Model
 from sep.perturbation import responses as perturbation_responses
-from sep.perturbation.paths import Path, Sample, simulated
+from sep.perturbation.paths import Path, simulated
 from sep.perturbation.processes import Processes
 from sep.perturbation.view import VARIABLE, Choice, View
 from sep.solve.rules import rule
@@ -83,7 +84,7 @@ class ConditionallyLinear:
         def path(shocks: Array, first_period: int) -> Path:
             return Path(self._values(view, shocks, first_period), np.zeros((len(shocks), 0)))
 
-        sample = Sample.of(self._model, periods, shocks, seed, replications, burn_in)
+        sample = choose_sample(self._model, periods, shocks, seed, replications, burn_in, None)
         return simulated(view, sample, path, "conditionally linear solution")
 
     def _arguments(self) -> list[str]:

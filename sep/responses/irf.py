@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SolveError
-from sep.inputs.options import choose_bounds, choose_method
+from sep.inputs.options import choose_bounds, choose_method, labelled_bounds
 from sep.model.model import Model
 from sep.modfile.load import load
 from sep.responses import sides as irf_sides
@@ -19,7 +19,7 @@ from sep.settings import Method, whole_number
 from sep.simulation.cells import expected_pace
 from sep.simulation.driver import choose_resources
 from sep.simulation.execution import Progress
-from sep.simulation.plan import Cell, labelled_bounds
+from sep.simulation.plan import Cell
 from sep.workers.tasks import Crew
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def irf(
     events = {} if scenario is None else irf_sides.scenario_keywords(scenario)
     table = check_table(out, [initial, *events.values()])
     model, levels = load(model), choose_bands(bands)
-    chosen = choose_method(model, method, **method_fields)
+    chosen = choose_method(model, method, method_fields, "irf" if scenario is None else "fan")
     count, seed = whole_number("replications", replications, 1), whole_number("seed", seed, 0)
     models = _models(model, bounds, scenario is None)
     sides: dict[str, Side]
@@ -108,8 +108,7 @@ def irf(
                 "into its scenario, as in --shocks e=0.01@1"
             )
         keywords = events | {"periods": periods, "initial": initial}
-        has_horizon = method_fields.get("horizon") or (method and method.horizon != Method.horizon)
-        keywords["horizon"] = chosen.horizon if has_horizon else None
+        keywords["horizon"] = chosen.named.get("horizon")
         sides = {label: ScenarioSide(each, chosen, keywords) for label, each in models.items()}
         lengths = [len(side.calm) for side in sides.values() if side.calm is not None]
         experiment = Experiment(impulses=(), periods=lengths[0], burn_in=0, seed=seed)

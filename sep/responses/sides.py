@@ -13,7 +13,8 @@ from sep.engine.blueprint import Blueprint
 from sep.engine.engine import Engine
 from sep.errors import InputError, SepWarning, SolveError
 from sep.fitted.obtain import engine_for
-from sep.inputs.start import RISKY, STEADY, initial_state, is_named
+from sep.inputs.start import initial_state
+from sep.inputs.tables import RISKY, STEADY, is_named
 from sep.model.model import Array, Model
 from sep.responses.experiment import Experiment, Paths
 from sep.scenario.plan import Course, plan

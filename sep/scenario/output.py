@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sep.errors import InputError
+from sep.inputs.options import Sample
 from sep.results.layout import PERIOD, Column
 from sep.results.output import Output
 from sep.results.shape import Layout
 from sep.scenario.plan import Course
-from sep.simulation.plan import Cell, Plan, Sample
+from sep.simulation.plan import Cell, Plan
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -62,8 +62,8 @@ def path(
         file_scenario: False ignores the file's `histval`, `endval`, deterministic shocks and
             periods, and starts from the steady state.
         bounds: False drops every bound, and a list of names drops those.
-        method: all the settings of the method at once. Its fields can also be given one by one.
-            Here `order` is 0 by default, and `horizon` is lengthened to fit the scenario.
+        method: as in `sep.simulate`. Here `order` is 0 by default, and a `horizon` that is not
+            given is lengthened to fit the scenario.
         out: a .csv file or a .zarr store.
         overwrite: replace `out`. Otherwise an existing table is moved aside, and a store refused.
         progress: called with the periods done and the periods in all.
@@ -77,8 +77,7 @@ def path(
         raise InputError("progress must be a function of the periods done and the periods in all")
     destination = choose_destination(out, overwrite, [shocks, announced, hold, initial])
     model = choose_bounds(load(model), bounds)
-    chosen = _method(model, method, method_fields)
-    has_horizon = method_fields.get("horizon") or (method and method.horizon != Method().horizon)
+    chosen = choose_method(model, method, method_fields, "path")
     course = plan(
         model,
         chosen,
@@ -91,7 +90,7 @@ def path(
         hold_as=hold_as,
         initial=initial,
         file_scenario=file_scenario,
-        horizon=chosen.horizon if has_horizon else None,
+        horizon=chosen.named.get("horizon"),
     )
     _warn_if_empty(course)
     if problem := why_stacked(course):
@@ -106,15 +105,6 @@ def path(
         kept = f" The periods before it are in {destination}." * bool(destination and block)
         raise SolveError(failure.message + kept, failure, result)
     return result
-
-
-def _method(model: Model, method: Method | None, fields: dict[str, Any]) -> Method:
-    if method is None and fields.get("order") is None and fields.get("hybrid") != "fitted":
-        if fields.get("hybrid") not in (None, 0, "0"):
-            message = "--hybrid has no effect at order 0, the default here; give an --order"
-            warnings.warn(message, SepWarning, stacklevel=3)
-        fields = fields | {"order": 0}
-    return choose_method(model, method, **fields)
 
 
 def _warn_if_empty(course: Course) -> None:

@@ -11,7 +11,8 @@ from sep.engine.block import Block
 from sep.engine.engine import Engine
 from sep.errors import InputError, SepWarning
 from sep.fitted.obtain import engine_for, fit_for
-from sep.inputs.start import RISKY, STEADY, initial_state, is_named
+from sep.inputs.start import initial_state
+from sep.inputs.tables import RISKY, STEADY, is_named
 from sep.model.model import Array, Model
 from sep.model.scenario import Scenario
 from sep.scenario import file as scenario_file

@@ -1,12 +1,11 @@
 """A cell made ready to run, and what its periods cost."""
 
-import warnings
 from dataclasses import dataclass
 
 from sep.engine.blueprint import Blueprint
 from sep.engine.horizon import HorizonWatch
 from sep.engine.seams import overlap
-from sep.errors import ModelError, SepError, SepWarning
+from sep.errors import ModelError, SepError
 from sep.fitted.obtain import engine_for
 from sep.inputs.options import choose_bounds
 from sep.inputs.start import initial_state
@@ -50,8 +49,6 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
     engine = engine_for(model, cell.method, fit=fit)
     initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
     width = len(columns(plan.model)) + len(model.hidden)
-    if plan.command != "sweep" and plan.sample.shocks is None:
-        _warn_if_nothing_moves(model, initial)
     abreast = max(1, _VECTOR_LANES // _tails(model, engine.method))
     return ReadyCell(
         number=number,
@@ -62,16 +59,6 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
         watch=HorizonWatch(model, engine.method, initial, periods=plan.sample.length),
         cost=Cost(expected_pace(model, cell), width, max(1, overlap(model)), abreast),
     )
-
-
-def _warn_if_nothing_moves(model: Model, initial: Array) -> None:
-    if not (len(model.live_shocks) or model.announced.any() or any(initial != model.steady_state)):
-        warnings.warn(
-            f"no shock of {model.name} has a variance, so it stays at its steady state; give one "
-            "in a shocks block, or use --shocks or --initial, or sep path for a scenario",
-            SepWarning,
-            stacklevel=2,
-        )
 
 
 def expected_pace(model: Model, cell: Cell) -> float:

@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from sep.errors import InputError
-from sep.inputs.options import Bounds, choose_method
+from sep.inputs.options import Bounds, choose_method, choose_sample, labelled_bounds
 from sep.model.model import Model
 from sep.modfile.load import load
 from sep.results.layout import BOUNDS, WITH
@@ -12,7 +12,7 @@ from sep.results.output import Output
 from sep.settings import Method
 from sep.simulation.driver import choose_resources
 from sep.simulation.execution import Progress, execute
-from sep.simulation.plan import Cell, Plan, choose_sample, labelled_bounds
+from sep.simulation.plan import Cell, Plan
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -52,7 +52,7 @@ def compare(
     if label == WITH:
         raise InputError("bounds must be False or the names of bounds to do without")
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
-    chosen = choose_method(model, method, **method_fields)
+    chosen = choose_method(model, method, method_fields)
     cells = [Cell(chosen), Cell(chosen, dropped)]
     plan = Plan("compare", model, sample, cells, {BOUNDS: [WITH, label]})
     return execute(plan, output, resources, progress)

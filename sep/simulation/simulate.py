@@ -3,14 +3,14 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from sep.inputs.options import Bounds, choose_bounds, choose_method
+from sep.inputs.options import Bounds, choose_bounds, choose_method, choose_sample
 from sep.model.model import Model
 from sep.modfile.load import load
 from sep.results.output import Output
 from sep.settings import Method
 from sep.simulation.driver import choose_resources
 from sep.simulation.execution import Progress, execute
-from sep.simulation.plan import Cell, Plan, choose_sample
+from sep.simulation.plan import Cell, Plan
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -51,8 +51,8 @@ def simulate(
         initial: a table of values for the period before the first, or "risky" for the risky
             steady state. By default the deterministic steady state.
         bounds: False drops every bound, and a list of names drops those.
-        method: all the settings of the method at once. Its fields, such as `order=2`, can also be
-            given one by one; those that are not come from the file's own options.
+        method: several settings of the method at once. Keywords such as `order=2` go over it,
+            and what neither names comes from the file's own options.
         out: a .csv file, or a .zarr store, which the same call resumes and a longer one extends.
         overwrite: replace `out`. Otherwise an existing table is moved aside, and a store with
             other settings is refused.
@@ -69,5 +69,5 @@ def simulate(
     output = Output(out, overwrite, inputs=(shocks, initial))
     model = choose_bounds(load(model), bounds)
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
-    cell = Cell(choose_method(model, method, **method_fields))
+    cell = Cell(choose_method(model, method, method_fields))
     return execute(Plan("simulate", model, sample, [cell]), output, resources, progress)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sep.errors import InputError, suggestion
-from sep.inputs.options import choose_bounds, choose_method
+from sep.inputs.options import Sample, choose_bounds, choose_methods, choose_sample, labelled_bounds
 from sep.model.model import Model
 from sep.modfile.load import checked_numbers, load
 from sep.results import layout
@@ -14,7 +14,7 @@ from sep.results.output import Output
 from sep.settings import Method, flag, whole_number
 from sep.simulation.driver import choose_resources
 from sep.simulation.execution import Progress, execute
-from sep.simulation.plan import Cell, Plan, Sample, choose_sample, labelled_bounds
+from sep.simulation.plan import Cell, Plan
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -84,10 +84,8 @@ def _methods(
             raise InputError(
                 f"{flag(name)} takes one value; lists are for {', '.join(_SWEPT_FIELDS)}"
             )
-    methods = [
-        choose_method(model, method, **fields | dict(zip(swept, values, strict=True)))
-        for values in itertools.product(*swept.values())
-    ]
+    lists = {name: [value] for name, value in fields.items() if name not in swept} | swept
+    methods = choose_methods(model, [method], lists)
     labels = {name: list(dict.fromkeys(getattr(m, name) for m in methods)) for name in swept}
     for name, values in swept.items():
         _check_distinct(flag(name), values, labels[name] if methods else values)

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sep.inputs.start import is_named
-from sep.inputs.tables import read_state
+from sep.inputs.tables import is_named, read_state
 from sep.model.model import Array
 from sep.results.store import files
 from sep.results.store.manifest import RECORD, Manifest
