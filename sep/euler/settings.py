@@ -17,7 +17,7 @@ from sep.inputs.start import initial_state
 from sep.model.distributions import innovations
 from sep.model.model import Array, Model
 from sep.settings import CHOICES, Method, whole_number
-from sep.solve import perturbation
+from sep.solve import rules
 from sep.solve.quadrature import Quadrature, quadrature, quadrature_size
 from sep.workers.tasks import Shipped
 
@@ -80,9 +80,9 @@ def engine_settings(model: Model, methods: list[Method], initial: Any) -> list[S
 def rule_settings(model: Model, orders: list[int], pruned: bool, initial: Any) -> list[Setting]:
     shipped, settings = Shipped(model), []
     for order in dict.fromkeys(orders):
-        rule = perturbation.rule(model, whole_number("perturbation", order, 1))
+        rule = rules.rule(model, whole_number("perturbation", order, 1))
         if isinstance(initial, str) and initial == "risky":
-            rest = np.nan_to_num(perturbation.point_of_rest(rule, pruned=pruned))
+            rest = np.nan_to_num(rules.point_of_rest(rule, pruned=pruned))
             state = model.steady_state + rest
         else:
             state = initial_state(model, Method(), initial)
