@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from sep.solve.kernel_newton import SweepNewton
+from sep.solve.kernel_newton import KernelNewton
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
@@ -52,7 +52,7 @@ def usage_of(command: list[str], folder: str | None = None, **environment: str) 
 def kernel_work() -> Iterator[Counter]:
     """Adds up the CPU seconds inside the kernel's driver, and the work that it does."""
     work: Counter = Counter()
-    march = SweepNewton.march
+    march = KernelNewton.march
 
     def counted(newton, *arguments, **options):
         space = newton.workspace
@@ -66,5 +66,5 @@ def kernel_work() -> Iterator[Counter]:
         work["trees"] += len(marched.steps)
         return marched
 
-    with patch.object(SweepNewton, "march", counted):
+    with patch.object(KernelNewton, "march", counted):
         yield work

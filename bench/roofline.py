@@ -1,16 +1,16 @@
-"""The core's measured peak of vector arithmetic, and the arithmetic in the kernel's sweeps."""
+"""The core's measured peak of vector arithmetic, and the arithmetic in the kernel's passes."""
 
 import ctypes
 import re
 import time
 
 from sep.kernel.build import MOST_STRAIGHT_OPERATIONS
-from sep.kernel.elimination import plan_elimination
+from sep.kernel.elimination import pivot_sizes, plan_elimination
 from sep.kernel.emit import emit
 from sep.kernel.lowering import lower
 from sep.kernel.machine import LoadedCode, compile_ir, target_cpu
 from sep.kernel.system import System
-from sep.kernel.trace import TailTracer
+from sep.kernel.trace import Numbers, TailTracer
 from sep.solve.rules import first_order
 
 CHAINS = 12  # enough independent multiply-adds to fill the pipelines
@@ -52,9 +52,10 @@ def peak_flops() -> float:
 def flops_a_node(system: System) -> tuple[int, int]:
     """Additions, multiplications and divisions on the way up, and on the way down."""
     plan = plan_elimination(system, first_order(system.model).ghx, MOST_STRAIGHT_OPERATIONS)
-    tracer = TailTracer(system, plan)
+    sizes = pivot_sizes(system, first_order(system.model).ghx, plan.pivots)
+    tracer = TailTracer(system, plan, Numbers(system, sizes, general=False))
     counts = []
     for program in (tracer.ascend(), tracer.descend()):
-        ir = emit({"sweep": program.with_outputs(lower(program.outputs))}, 4)
+        ir = emit({"pass": program.with_outputs(lower(program.outputs))}, 4)
         counts.append(len(re.findall(r"= f(?:add|sub|mul|div) ", ir)))
     return counts[0], counts[1]

@@ -12,7 +12,8 @@ import math
 import struct
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -216,18 +217,22 @@ def total(terms: Iterable[Operand]) -> Expr:
     return sum(terms, ZERO)  # type: ignore[return-value]
 
 
-def walk(roots: Iterable[Expr]) -> list[Expr]:
+def walk(
+    roots: Iterable[Expr], arguments: Callable[[Expr], Sequence[Expr]] = attrgetter("args")
+) -> list[Expr]:
     """Every node under the roots, once, and after its arguments."""
     done: dict[Expr, None] = {}
-    stack = list(roots)[::-1]
+    stack: list[tuple[Any, Iterator[Expr]]] = [(None, iter(roots))]
     while stack:
-        node = stack[-1]
-        waiting = [] if node in done else [arg for arg in node.args if arg not in done]
-        if waiting:
-            stack.extend(reversed(waiting))
+        for arg in stack[-1][1]:
+            if arg not in done:
+                if arg.args:
+                    stack.append((arg, iter(arguments(arg))))
+                    break
+                done[arg] = None
         else:
-            done[stack.pop()] = None
-    return list(done)
+            done[stack.pop()[0]] = None
+    return list(done)[:-1]
 
 
 def symbols(roots: Iterable[Expr]) -> list[Expr]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sep.algebra.expression import Evaluator, Expr
+from sep.algebra.expression import Evaluator
 from sep.engine import seams
 from sep.engine.block import STATUSES, Block
 from sep.engine.fit_record import from_record
@@ -16,7 +16,7 @@ from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.solve.continuation import Problem
-from sep.solve.kernel_newton import SweepNewton
+from sep.solve.kernel_newton import KernelNewton
 from sep.solve.newton import Marched
 from sep.solve.period import PeriodSolver
 
@@ -41,17 +41,19 @@ class Engine:
         fit: dict[str, Any] | None = None,
         tails: Tails | None = None,
         fixed_end: bool = False,
+        periods: float = 0,
     ) -> None:
         """`fit` is what `--hybrid fitted` needs, as made for this model and horizon.
 
         `fixed_end` imposes the terminal values even where the model does not tend to them.
+        `periods` is about how many it will solve; a long run gets code of its own.
         """
-        self.model, self.fit = model, None
+        self.model, self.fit, self.periods = model, None, periods
         self.method = method.resolved(len(model.live_shocks))
         if tails is None and needs_fit(model, self.method):
             assert fit is not None, "`fitted.obtain.engine_for` makes the fit"
             self.fit, tails = fit, from_record(model, fit)
-        self.solver = PeriodSolver(model, self.method, tails, fixed_end=fixed_end)
+        self.solver = PeriodSolver(model, self.method, tails, fixed_end=fixed_end, periods=periods)
         self._binds = Evaluator([bound.binds for bound in model.bounds])
         work = self.solver.stack.tree.size * len(model.unknowns) * (1 + len(model.states))
         self._periods_a_call = int(np.clip(WORK_A_CALL / work, 1, 2048))
@@ -60,7 +62,9 @@ class Engine:
     def measured_error(self) -> float:
         """The largest error that the kernel's audits have found, as a share of 1 + |value|."""
         newtons = (self.solver.newton, self.__dict__.get("abreast"))
-        errors = [each.workspace.largest_error for each in newtons if isinstance(each, SweepNewton)]
+        errors = [
+            each.workspace.largest_error for each in newtons if isinstance(each, KernelNewton)
+        ]
         return max(errors, default=0.0)
 
     def set_tails(self, coefficients: Array, terminal: Array) -> None:
@@ -119,10 +123,10 @@ class Engine:
         return self.solver.whole_tree(problem)
 
     @cached_property
-    def abreast(self) -> SweepNewton:
+    def abreast(self) -> KernelNewton:
         """The solver that puts several paths in one vector."""
         assert self.solver.kernel is not None
-        newton = SweepNewton(self.solver.stack, self.solver.kernel, self._lanes)
+        newton = KernelNewton(self.solver.stack, self.solver.kernel, self._lanes)
         self.solver.restart(newton)
         return newton
 
@@ -228,17 +232,10 @@ class Engine:
         values, model = marched.values[path], self.model
         count = len(values)
 
-        def value_of(node: Expr) -> Array:
-            if node.name in model.shocks:
-                return shocks[:count, model.shocks.index(node.name)]
-            index = self.solver.stack.system.position[node.name]
-            if node.shift < 0:
-                return np.concatenate([state[index, None], values[:-1, index]])
-            return (marched.leads[path] if node.shift else values)[:, index]
-
-        binding = np.empty((count, len(model.bounds)), bool)
-        for column, binds in enumerate(self._binds(value_of)):
-            binding[:, column] = binds > 0.5
+        lags = np.vstack([state, values[:-1]])
+        binding = (
+            model.evaluate(self._binds, lags, values, marched.leads[path], shocks[:count]) > 0.5
+        )
         return Block(values, binding, np.zeros(count, np.int8), np.ones(count), marched.steps)
 
     def _no_periods(self, failure: Failure | None = None) -> Block:

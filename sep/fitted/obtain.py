@@ -27,9 +27,11 @@ from sep.version import __version__
 log = logging.getLogger("sep.fit")
 
 
-def engine_for(model: Model, method: Method, fit: dict[str, Any] | None = None) -> Engine:
+def engine_for(
+    model: Model, method: Method, fit: dict[str, Any] | None = None, *, periods: float = 0
+) -> Engine:
     """The engine of any method, with a fit made for it if it needs one and none is given."""
-    return Engine(model, method, fit=fit or fit_for(model, method))
+    return Engine(model, method, fit=fit or fit_for(model, method), periods=periods)
 
 
 def fit_for(model: Model, method: Method) -> dict[str, Any] | None:

@@ -11,7 +11,7 @@ from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.solve.continuation import STEPS_A_STRIDE
-from sep.solve.kernel_newton import SweepNewton
+from sep.solve.kernel_newton import KernelNewton
 from sep.solve.newton import Newton
 from sep.solve.period import PeriodSolver
 
@@ -26,7 +26,7 @@ class Probe:
         self.model, self.tails = model, tails
         self._solver = solver = PeriodSolver(model, method, tails)
         assert solver.kernel is not None
-        self._abreast = SweepNewton(solver.stack, solver.kernel, solver.kernel.width)
+        self._abreast = KernelNewton(solver.stack, solver.kernel, solver.kernel.width)
         self._rest = _RestPoint(model, tails)
 
     def take(self, tails: Tails) -> bool:

@@ -2,24 +2,29 @@
 
 import io
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sep import cache
-from sep.algebra.expression import walk
-from sep.kernel.elimination import BlockOrder, block_order, plan_elimination
+from sep.algebra.expression import digest
+from sep.kernel.elimination import BlockOrder, block_order, pivot_sizes, plan_elimination
 from sep.kernel.emit import emit
 from sep.kernel.layout import Slots
 from sep.kernel.lowering import lower
 from sep.kernel.machine import Cpu, LoadedCode, compile_ir, target_cpu, toolchain
 from sep.kernel.system import Integers, Pattern, System
-from sep.kernel.trace import TailTracer, rule_slots, trace_linearise
+from sep.kernel.trace import Numbers, TailTracer, rule_slots, trace_linearise
 from sep.model.model import Array
 
 MOST_STRAIGHT_OPERATIONS = 50_000
 """Past this many multiply-adds in a node's LU, compiling takes too long: use dense blocks."""
 
+NODES_WORTH_SPECIALISING = 10**7
+"""Nodes in all the periods of a run, from which faster code repays its compiling."""
+_MOST_GENERAL_KERNELS = 8
 _PACKAGE = Path(__file__).parent
 # Read on import, so that it names the code that runs even if the files change later.
 _SOURCE = cache.source_digest(
@@ -34,59 +39,77 @@ class Kernel:
     width: int
     straight: bool
     """Whether the tails' LU is generated code. If not, every node is solved on dense blocks."""
-    operations: int
-    """In the generated step up, counting a function as one."""
     rule_slots: Integers
     pattern: Pattern
-    equation_scale: Array
+    shared: Array
+    """The numbers that all lanes read."""
     block_order: BlockOrder
 
 
-def build_kernel(system: System, steady_rule: Array, tails: int) -> Kernel:
-    """`steady_rule` is the first-order rule ghx, by which the pivots are chosen."""
-    cpu = target_cpu()
+def build_kernel(system: System, steady_rule: Array, tails: int, nodes: float = 0) -> Kernel:
+    """For a run of so many `nodes`. The first-order rule, `steady_rule`, chooses the pivots.
+
+    A general kernel reads the parameters as it runs, and so is shared by all their values at which
+    its pivots are safe. Only a long run gets one with its own values compiled in.
+    """
+    cpu, model, general = target_cpu(), system.model, system.general[0]
     lanes = cpu.width_for(tails)
-    name = cache.key(
-        "kernel", _SOURCE, toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, system.fingerprint
-    )
-    stored = cache.remember(name, lambda: _generate(system, steady_rule, cpu, lanes))
-    parts = np.load(io.BytesIO(stored), allow_pickle=False)
-    width, straight, operations = parts["figures"].tolist()
+    shape = (model.unknowns, model.shocks, digest(general.residuals), len(system.general[1]))
+    key = ("kernel", _SOURCE, toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, shape)
+    shares = nodes < NODES_WORTH_SPECIALISING and not system.has_own_tails
+    values = (system.general[1].tolist(), model.steady_state.tolist(), system.scale.tolist())
+    variants: list[object] = [*range(_MOST_GENERAL_KERNELS * shares)]
+    for variant in [*variants, (values, digest(system.tails.residuals))]:
+        is_general = variant in variants
+        make = partial(_generate, system, steady_rule, cpu, lanes, is_general)
+        parts = _unpacked(cache.remember(cache.key(key, variant), make))
+        sizes = pivot_sizes(system, steady_rule, parts["pivots"])
+        rows, columns = np.nonzero(np.abs(steady_rule) > 1e-9)
+        slots = parts["rule_slots"][rows, np.searchsorted(system.states, model.states)[columns]]
+        if sizes is not None and (slots >= 0).all():
+            break
+    width, straight = parts["figures"].tolist()
+    sizes = np.ones(len(parts["pivots"])) if sizes is None else sizes
     return Kernel(
         code=LoadedCode(parts["code"].tobytes(), cpu),
         width=width,
         straight=bool(straight),
-        operations=operations,
         rule_slots=parts["rule_slots"],
-        pattern=Pattern(*parts["pattern"]),
-        equation_scale=parts["equation_scale"],
+        pattern=system.pattern,
+        shared=Numbers(system, sizes, general=is_general).shared_values(),
         block_order=BlockOrder(parts["rows"], parts["columns"], parts["filled"]),
     )
 
 
-def _generate(system: System, steady_rule: Array, cpu: Cpu, lanes: int) -> bytes:
-    programs = {"linearise_fork": trace_linearise(system, system.fork)}
-    if system.has_own_tails:
-        programs["linearise_tail"] = trace_linearise(system, system.tail)
+def _unpacked(stored: bytes) -> dict[str, Any]:
+    return dict(np.load(io.BytesIO(stored), allow_pickle=False))
+
+
+def _generate(system: System, steady_rule: Array, cpu: Cpu, lanes: int, general: bool) -> bytes:
     size, states = len(system.scale), len(system.states)
     plan = plan_elimination(system, steady_rule, MOST_STRAIGHT_OPERATIONS)
+    pivots = plan.pivots if plan else np.zeros((0, 2), np.int64)
+    sizes = pivot_sizes(system, steady_rule, pivots)
+    assert sizes is not None
+    numbers = Numbers(system, sizes, general=general)
+    programs = {"linearise_fork": trace_linearise(system, numbers.fork, numbers)}
+    if system.has_own_tails:
+        programs["linearise_tail"] = trace_linearise(system, numbers.tail, numbers)
     if plan is None:
         width, first = 1, Slots.of(size, states, len(system.model.shocks)).rule
         slots = rule_slots(first, np.ones((size, states), bool))
     else:
-        tracer = TailTracer(system, plan)
+        tracer = TailTracer(system, plan, numbers)
         width, slots = lanes, tracer.rule
         programs |= {"descend": tracer.descend(), "ascend": tracer.ascend()}
     programs = {name: each.with_outputs(lower(each.outputs)) for name, each in programs.items()}
-    nodes = walk(programs.get("ascend", programs["linearise_fork"]).outputs)
-    pattern, packed = system.pattern, io.BytesIO()
+    packed = io.BytesIO()
     np.savez(
         packed,
         code=np.frombuffer(compile_ir(emit(programs, width), cpu), np.uint8),
-        figures=[width, plan is not None, sum(bool(node.args) for node in nodes)],
+        figures=[width, plan is not None],
         rule_slots=slots,
-        pattern=[pattern.equation, pattern.variable, pattern.shift],
-        equation_scale=system.equation_scale,
+        pivots=pivots,
         **vars(block_order(system)),
     )
     return packed.getvalue()

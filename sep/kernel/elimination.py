@@ -24,20 +24,11 @@ WEAKEST_PIVOT = 1e-5
 
 
 @dataclass(frozen=True)
-class Pivot:
-    row: int
-    column: int
-    size: float
-
-
-@dataclass(frozen=True)
 class Plan:
-    pivots: list[Pivot]
-    """Fixed pivots, in order. Rows that a bound changes have none: they pivot lane by lane."""
+    pivots: Integers
+    """Row and column of each fixed pivot. Rows that a bound changes pivot lane by lane."""
     rule_pattern: Booleans
     """The entries of P that can be non-zero."""
-    operations: int
-    """About how many multiply-adds the elimination takes."""
 
 
 def plan_elimination(system: System, steady_rule: Array, most_operations: int) -> Plan | None:
@@ -45,7 +36,7 @@ def plan_elimination(system: System, steady_rule: Array, most_operations: int) -
     size, pattern = len(system.scale), system.pattern
     blocks = np.zeros((3, size, size), bool)
     blocks[pattern.shift + 1, pattern.equation, pattern.variable] = True
-    numbers = system.impact(steady_rule) * system.scale / system.equation_scale[:, None]
+    numbers = _scaled_impact(system, steady_rule)
     filled, rule_pattern = _closed_patterns(system, blocks, np.abs(numbers) > 1e-13)
     right = np.column_stack([blocks[0][:, system.states], np.ones(size, bool)])
     filled = np.column_stack([filled, right])
@@ -59,8 +50,7 @@ def plan_elimination(system: System, steady_rule: Array, most_operations: int) -
         if chosen is None or operations > most_operations:
             return None
         row, column = chosen
-        unscaled = numbers[row, column] * system.equation_scale[row] / system.scale[column]
-        pivots.append(Pivot(row, column, abs(float(unscaled))))
+        pivots.append(chosen)
         open_rows[row] = open_columns[column] = filled[row, column] = False
         below = active[:, column] & open_rows
         _clear_below(numbers, filled, row, column, below)
@@ -68,7 +58,25 @@ def plan_elimination(system: System, steady_rule: Array, most_operations: int) -
         operations += int((below.sum() + 1) * filled[row].sum() + substitution)
     left = int(open_rows.sum())
     operations += 3 * left**2 * (left + right.shape[1])
-    return Plan(pivots, rule_pattern, operations) if operations <= most_operations else None
+    plan = Plan(np.array(pivots, np.int64).reshape(-1, 2), rule_pattern)
+    return plan if operations <= most_operations else None
+
+
+def pivot_sizes(system: System, steady_rule: Array, pivots: Integers) -> Array | None:
+    """At the steady state; None if pivots that were chosen for other parameters are unsafe."""
+    numbers, sizes = _scaled_impact(system, steady_rule), []
+    for row, column in pivots:
+        size = abs(numbers[row, column])
+        rival = min(np.abs(numbers[row]).max(), np.abs(numbers[:, column]).max())
+        if size <= max(1e-12, PIVOT_THRESHOLD / 10 * rival):
+            return None
+        sizes.append(size * system.equation_scale[row] / system.scale[column])
+        numbers -= np.outer(numbers[:, column] / numbers[row, column], numbers[row])
+    return np.array(sizes)
+
+
+def _scaled_impact(system: System, steady_rule: Array) -> Array:
+    return system.impact(steady_rule) * system.scale / system.equation_scale[:, None]
 
 
 @dataclass(frozen=True)
@@ -115,7 +123,7 @@ def _clear_below(numbers: Array, filled: Booleans, row: int, column: int, below:
 
 
 def _rows_with_bounds(system: System) -> Booleans:
-    rows = system.tail.jacobian
+    rows = (system.tail if system.has_own_tails else system.general[0]).jacobian
     return np.array([any(node.op == "switch" for node in walk(row.values())) for row in rows])
 
 
@@ -160,27 +168,29 @@ class Solution:
     """The sign of the determinant."""
 
 
-def eliminate(rows: list[Row], plan: Plan, equation_scale: Array) -> Solution:
+def eliminate(
+    rows: list[Row], plan: Plan, per_pivot_size: Sequence[Expr], weights: Sequence[Expr]
+) -> Solution:
     """Solve the rows for their first len(rows) columns, by Gaussian elimination."""
     size = len(rows)
     waiting = {index: dict(row) for index, row in enumerate(rows)}
     reduced: dict[int, Row] = {}
     strength = determinant = ONE  # of the latter, only the sign is right
-    for pivot in plan.pivots:
-        row = waiting.pop(pivot.row)
-        relative = row.get(pivot.column, ZERO) * (1 / pivot.size)
+    for (index, column), per_size in zip(plan.pivots.tolist(), per_pivot_size, strict=True):
+        row = waiting.pop(index)
+        relative = row.get(column, ZERO) * per_size
         strength = apply("smaller", strength, apply("magnitude", relative))
         determinant *= relative
-        reduced[pivot.column] = _clear_column(row, pivot.column, list(waiting.values()))
+        reduced[column] = _clear_column(row, column, list(waiting.values()))
     block = [
-        {column: entry * (1 / equation_scale[index]) for column, entry in row.items()}
+        {column: entry * weights[index] for column, entry in row.items()}
         for index, row in waiting.items()
     ]
     for column in [column for column in range(size) if column not in reduced]:
         (row, *block), swaps = _largest_first(block, column)
         determinant *= swaps * row.get(column, ZERO)
         reduced[column] = _clear_column(row, column, block)
-    determinant *= parity([*(pivot.row for pivot in plan.pivots), *waiting]) * parity([*reduced])
+    determinant *= parity([*plan.pivots[:, 0], *waiting]) * parity([*reduced])
     orientation = switch(determinant, 1, -1)
     return Solution(_substitute_back(reduced, size), WEAKEST_PIVOT - strength, orientation)
 

@@ -17,7 +17,7 @@ STALE = 1  # the node has left the range in which its linear rule holds
 MOVING = 2  # it has moved enough that its descendants must be looked at
 
 STILL = 0.1
-"""The squared drift, in radii, under which the sweep down ends."""
+"""The squared drift, in radii, under which the pass down ends."""
 NEAR = 4.0
 """The squared distance from a kink, in radii, under which a node is always looked at."""
 RESIDUAL_SLACK = 1 / 16

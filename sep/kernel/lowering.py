@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from sep.algebra.expression import ONE, Expr, apply, constant, rewrite, switch, walk
+from sep.algebra.expression import ONE, Expr, apply, constant, rewrite, switch, symbols, walk
 
 LARGEST_MULTIPLIED_POWER = 256
+_ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number
 
 
 def lower(roots: Sequence[Expr]) -> list[Expr]:
@@ -21,6 +22,10 @@ def lower(roots: Sequence[Expr]) -> list[Expr]:
             return _product(*args)
         if node.op == "pow" and node.args[1].is_constant:
             return _power(args[0], args[1].value, exponents[node.args[0]])
+        if node.op == "pow" and _is_shared(args[1]):
+            return _power_by_data(*args)
+        if node.op == "pow" and _is_shared(args[0]):  # of a positive number, as in 2^x
+            return apply("exp", args[1] * apply("log", args[0]))
         if node.op == "pow" and args[0].is_constant and 0 < args[0].value != 1:
             return apply("exp", args[1] * math.log(args[0].value))
         return None
@@ -55,6 +60,23 @@ def _power(base: Expr, exponent: float, others: set[float]) -> Expr:
             shared = _power(base, above, others) * (1 / base)
             return switch(-apply("magnitude", base), math.inf, shared)
     return apply("exp", exponent * apply("log", base))
+
+
+def _is_shared(node: Expr) -> bool:
+    return not node.is_constant and all(x.name == "*shared" for x in symbols([node]))
+
+
+def _power_by_data(base: Expr, exponent: Expr) -> Expr:
+    """A power and its derivative share one `exp`. Only a whole exponent takes a negative base."""
+    if exponent.op == "symbol":
+        at_zero = switch(exponent, 0, math.inf)
+        return switch(-apply("magnitude", base), at_zero, base * _power_by_data(base, exponent - 1))
+
+    def if_whole(x: Expr, then: Expr | float, otherwise: float) -> Expr:
+        return switch(-apply("magnitude", x + _ROUNDER - _ROUNDER - x), then, otherwise)
+
+    sign = switch(base, 1, if_whole(exponent, if_whole(exponent * 0.5, 1, -1), math.nan))
+    return sign * apply("exp", exponent * apply("log", apply("magnitude", base)))
 
 
 def _half_integer_power(base: Expr, halves: int) -> Expr:

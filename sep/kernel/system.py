@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sep.algebra.expression import (
     ZERO,
-    Evaluator,
     Expr,
-    digest,
     rewrite,
     switch,
     symbol,
@@ -19,6 +17,7 @@ from sep.algebra.expression import (
     walk,
 )
 from sep.algebra.gradient import gradients
+from sep.kernel.constants import as_data
 from sep.kernel.guards import floored, guarded
 from sep.model.model import Array, Model
 from sep.model.scale import variable_scale
@@ -28,13 +27,14 @@ Integers = NDArray[np.int64]
 FINEST_SHARE = 1e-7
 """The least scale of a variable, as a share of the terms from which it is computed."""
 
+COEFFICIENT = "@coefficient"
 BOUNDS_FREE = symbol("@bounds free")
 """Negative to hold every switch on the branch that it takes at the steady state."""
 
 
 def coefficient(index: int) -> Expr:
     """Stands for `Tails.coefficients[index]`, which can change without compiling again."""
-    return symbol("@coefficient", index)
+    return symbol(COEFFICIENT, index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class System:
         """With `steady_rule`, the first-order [ghx ghu], no scale is finer than rounding allows."""
         self.model, self._steady_rule = model, steady_rule
         self.tails = tails or Tails.plain(model)
-        self.position = {name: index for index, name in enumerate(model.unknowns)}
+        self.position = model.position
         self._floored = floored(model)
         used = symbols([*model.residuals, *self.tails.residuals])
         self.unknowns = {node: None for node in used if node.name in self.position}
@@ -123,32 +123,26 @@ class System:
         return list(self.tails.residuals) != self.model.residuals
 
     @cached_property
-    def fingerprint(self) -> tuple[object, ...]:
-        """All that generated code depends on."""
-        model = self.model
-        equations = digest([*model.residuals, *self.tails.residuals])
-        return (
-            equations,
-            model.unknowns,
-            model.shocks,
-            model.steady_state.tolist(),
-            self.scale.tolist(),
-            self._floored,
-        )
+    def fork(self) -> Equations:
+        return self._equations(self.model.residuals, with_data=False)[0]
 
     @cached_property
-    def fork(self) -> Equations:
-        return self._differentiate(self.model.residuals)
+    def general(self) -> tuple[Equations, Array]:
+        """`fork` with its numbers as data, and those. Other parameter values share the former."""
+        return self._equations(self.model.residuals, with_data=True)
 
     @cached_property
     def tail(self) -> Equations:
-        return self._differentiate(self.tails.residuals) if self.has_own_tails else self.fork
+        if not self.has_own_tails:
+            return self.fork
+        return self._equations(self.tails.residuals, with_data=False)[0]
 
     @cached_property
     def pattern(self) -> Pattern:
+        kinds = [self.general[0], self.tail] if self.has_own_tails else [self.general[0]]
         entries = {
             (row, self.position[x.name], x.shift)
-            for equations in (self.fork, self.tail)
+            for equations in kinds
             for row, gradient in enumerate(equations.jacobian)
             for x in gradient
         }
@@ -169,7 +163,11 @@ class System:
         """The model's derivatives by lag, present and lead, at the steady state: (3, n, n)."""
         size, pattern = len(self.position), self.pattern
         jacobian = np.zeros((3, size, size))
-        entries = self.at_steady_state(self.nonzeros(self.fork))
+        equations, numbers = self.general
+        entries = self.model.evaluate(
+            self.nonzeros(equations),
+            other=lambda x: numbers[x.shift] if x is not BOUNDS_FREE else 0,
+        )
         jacobian[pattern.shift + 1, pattern.equation, pattern.variable] = entries
         return jacobian
 
@@ -185,35 +183,50 @@ class System:
         impact[:, self.model.states] += self.steady_jacobian[2] @ steady_rule
         return np.asarray(impact)
 
-    def at_steady_state(self, expressions: Sequence[Expr]) -> Array:
-        def value_of(node: Expr) -> float:
-            index = self.position.get(node.name)
-            return 0.0 if index is None else self.model.steady_state[index]
-
-        return np.array(Evaluator(expressions)(value_of), float)
-
     def _appearing(self, shift: int) -> Integers:
         found = [self.position[node.name] for node in self.unknowns if node.shift == shift]
         return np.array(sorted(found), np.int64)
 
-    def _differentiate(self, residuals: Sequence[Expr]) -> Equations:
+    def _equations(self, residuals: Sequence[Expr], *, with_data: bool) -> tuple[Equations, Array]:
         residuals, guards = guarded(residuals, self._floored)
-        gaps = list({node.args[0]: None for node in walk(residuals) if node.op == "switch"})
-        steady_sign = {
-            gap: 1.0 if value >= 0 else -1.0
-            for gap, value in zip(gaps, self.at_steady_state(gaps), strict=True)
-            if any(node in self.unknowns for node in symbols([gap]))
-        }
-        kinks: dict[Expr, Kink] = {}
+        nodes, numbers = walk(residuals), np.zeros(0)
+        gaps = list({node.args[0]: None for node in nodes if node.op == "switch"})
+        gaps = [gap for gap in gaps if any(x in self.unknowns for x in symbols([gap]))]
+        sides = [
+            (1.0 if value >= 0 else -1.0, gap in guards)
+            for gap, value in zip(gaps, self.model.evaluate(gaps), strict=True)
+        ]
+        roots = [*residuals, *gaps]
+        if with_data:
+            # A power of a deviation is seldom a parameter, and is far cheaper as written.
+            powers = [node for node in nodes if node.op == "pow"]
+            bases = self.model.evaluate([node.args[0] for node in powers])
+            kept = {node for node, base in zip(powers, bases, strict=True) if abs(base) < 1e-10}
+            roots, numbers = as_data(roots, kept)
+        count, through = len(residuals), self.tails.through
+        kinks = frozenset(zip(roots[count:], sides, strict=True))
+        return _differentiate(
+            tuple(roots[:count]), kinks, frozenset(self.unknowns), through
+        ), numbers
 
-        def pin(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-            if node.op != "switch" or node.args[0] not in steady_sign:
-                return None
-            kink = kinks[args[0]] = Kink(args[0], steady_sign[node.args[0]])
-            if node.args[0] in guards:
-                return None
-            return switch(switch(BOUNDS_FREE, kink.gap, kink.steady_sign), *args[1:])
 
-        pinned = rewrite(residuals, pin)
-        jacobian = gradients(pinned, self.unknowns, self.tails.through)
-        return Equations(pinned, jacobian, list(kinks.values()))
+@lru_cache(maxsize=8)
+def _differentiate(
+    residuals: tuple[Expr, ...],
+    sides: frozenset[tuple[Expr, tuple[float, bool]]],
+    unknowns: frozenset[Expr],
+    through: frozenset[Expr],
+) -> Equations:
+    """`sides` gives each gap's sign at the steady state, and whether it only guards a root."""
+    kinks: dict[Expr, Kink] = {}
+    side_of = dict(sides)
+
+    def pin(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if node.op != "switch" or node.args[0] not in side_of:
+            return None
+        sign, is_guard = side_of[node.args[0]]
+        kinks[args[0]] = Kink(args[0], sign)
+        return None if is_guard else switch(switch(BOUNDS_FREE, args[0], sign), *args[1:])
+
+    pinned = rewrite(residuals, pin)
+    return Equations(pinned, gradients(pinned, unknowns, through), list(kinks.values()))

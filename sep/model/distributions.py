@@ -5,17 +5,12 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sep.algebra.expression import Array
 from sep.errors import InputError, ModelError, SepWarning
-
-if TYPE_CHECKING:
-    from sep.model.model import Model
-
-Array = NDArray[np.float64]
 
 SYNTAX = "points(PROBABILITY:VALUE, ...) or mixture(PROBABILITY:MEAN:STDERR, ...)"
 # A pivot below this share of its shock's variance means a perfect correlation.
@@ -145,6 +140,17 @@ def _centred(name: str, given: Distribution) -> Distribution:
     return replace(given, means=[value - mean for value in given.means])
 
 
+class HasShocks(Protocol):
+    """A model, as far as its shocks go."""
+
+    @property
+    def shocks(self) -> Sequence[str]: ...
+    @property
+    def covariance(self) -> Array: ...
+    @property
+    def distributions(self) -> Mapping[str, Distribution]: ...
+
+
 class Innovation(NamedTuple):
     """An independent source of risk, with mean 0 and variance 1."""
 
@@ -154,7 +160,7 @@ class Innovation(NamedTuple):
     distribution: Distribution
 
 
-def innovations(model: "Model") -> list[Innovation]:
+def innovations(model: HasShocks) -> list[Innovation]:
     """The columns of the covariance's Cholesky factor, less those that are zero."""
     left = np.array(model.covariance, float)
     found = []
@@ -172,7 +178,7 @@ def innovations(model: "Model") -> list[Innovation]:
     return found
 
 
-def loadings(model: "Model") -> Array:
+def loadings(model: HasShocks) -> Array:
     """(shocks, innovations): the shocks are this matrix times the innovations."""
     columns = [innovation.loading for innovation in innovations(model)]
     return np.reshape(columns, (len(columns), len(model.shocks))).T

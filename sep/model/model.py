@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.algebra.expression import Array, Evaluator, Expr, symbols
-from sep.errors import InputError, Location, SepWarning, suggestion
-from sep.model.recipe import Source
+from sep.algebra.expression import Array, Evaluator, Expr, symbols, walk
+from sep.errors import InputError, Location, ModelError, SepWarning, listed, suggestion
+from sep.model.bounds import Bound, steady_branches, stem
+from sep.model.distributions import declare
+from sep.model.recipe import Source, checked_numbers
 from sep.model.scenario import Scenario
 
 
@@ -26,20 +28,6 @@ class Equation:
 
     def __str__(self) -> str:
         return f"'{self.name}' ({self.location.file}, line {self.location.line})"
-
-
-@dataclass(frozen=True)
-class Bound:
-    """An occasionally binding constraint."""
-
-    name: str
-    binds: Expr
-    """1 where it binds and 0 where it does not."""
-    variable: str | None
-    """The variable that it limits, where that is plain from the equation."""
-    location: Location
-    gaps: tuple[Expr, ...] = ()
-    """The gaps of the switches that it is made of."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +70,8 @@ class Model:
     dropped: tuple[str, ...] = ()
     """The bounds that `without_bounds` took away."""
     source: Source | None = None
+    make: Callable[[Source], "Model"] | None = None
+    """What made it from its source, and can from a changed one."""
     interpreter: Callable[[str], Expr] | None = None
 
     def __repr__(self) -> str:
@@ -184,44 +174,69 @@ class Model:
 
     def without_bounds(self, names: Iterable[str] | None = None) -> "Model":
         """The model with those bounds, or all, replaced by their steady-state branch."""
-        from sep.model.bounds import drop
-
-        return drop(self, names)
+        dropped = self._bounds_named(names)
+        kept = [bound for bound in self.bounds if bound not in dropped]
+        roots = [*self.residuals, *(x for bound in kept for x in (bound.binds, *bound.gaps))]
+        new, tied = steady_branches(self, roots, {gap for bound in dropped for gap in bound.gaps})
+        if tied:
+            message = f"{self._tie(tied)}, so neither is the model without the bound"
+            raise ModelError(f"{message}; move the limit a little, or keep that bound")
+        become = dict(zip(roots, new, strict=True))
+        remaining = set(walk(new[: len(self.equations)]))
+        bounds = [
+            replace(b, binds=become[b.binds], gaps=tuple(become[gap] for gap in b.gaps))
+            for b in kept
+        ]
+        return replace(
+            self,
+            equations=tuple(replace(eq, residual=become[eq.residual]) for eq in self.equations),
+            bounds=tuple(b for b in bounds if not b.binds.is_constant and remaining & set(b.gaps)),
+            dropped=(*self.dropped, *(bound.name for bound in dropped)),
+        )
 
     def smooth_residuals(self) -> list[Expr]:
         """The residuals with every switch replaced by its steady-state branch."""
-        from sep.model.bounds import steady_branches, tie_message
-
         residuals, tied = steady_branches(self, self.residuals)
         if tied:
-            message = f"{tie_message(self, tied)}, and the derivatives are those of one side"
+            message = f"{self._tie(tied)}, and the derivatives are those of one side"
             warnings.warn(message, SepWarning, stacklevel=2)
         return residuals
 
     def with_parameters(self, values: Mapping[str, float]) -> "Model":
         """The model with other parameter values, and all that depends on them computed again."""
-        from sep.modfile.load import load
-
-        return load(self, parameters=values)
+        overrides = checked_numbers(values or {}, "--set")
+        return self.remade(overrides={**self._source().overrides, **overrides}) if values else self
 
     def with_exogenous(
         self, levels: Mapping[str, float], guess: Mapping[str, float] | None = None
     ) -> "Model":
         """The model around the steady state at other permanent levels of exogenous variables."""
-        from sep.modfile.load import checked_numbers, remade, source_of
-
         for name in levels.keys() - set(self.shocks):
             raise InputError(f"'{name}' is not exogenous{suggestion(name, self.shocks)}")
-        source = source_of(self)
+        source = self._source()
         start = dict(zip(self.variables, self.steady_state.tolist(), strict=False))
         start |= {name: value for name, value in (guess or {}).items() if name in start}
         exogenous = {**source.exogenous, **checked_numbers(levels, "the level of")}
-        return remade(self, replace(source, exogenous=exogenous, guess=start))
+        return self.remade(exogenous=exogenous, guess=start)
+
+    def remade(self, **changes: Any) -> "Model":
+        """From its source with those changes, less the same bounds, with the same distributions."""
+        source = replace(self._source(), **{"guess": {}, **changes})
+        if source.solution and source.solution.by_function and not source.steady_function:
+            raise InputError(
+                "a stored model lacks its steady-state function; pass it as steady_state"
+            )
+        assert self.make is not None
+        new = self.make(replace(source, solution=None))
+        for caution in (each for each in new.cautions if each not in self.cautions):
+            warnings.warn(caution, SepWarning, stacklevel=3)
+        stems = {stem(name) for name in self.dropped} - {stem(b.name) for b in self.bounds}
+        dropped = [b.name for b in new.bounds if b.name in self.dropped or stem(b.name) in stems]
+        new = new.without_bounds(dropped) if dropped else new
+        return new.with_distributions(self.distributions) if self.distributions else new
 
     def with_distributions(self, distributions: Mapping[str, Any]) -> "Model":
         """The model with other distributions for those shocks."""
-        from sep.model.distributions import declare
-
         declared = declare(self.shocks, self.covariance, {**self.distributions, **distributions})
         return replace(self, distributions=declared.distributions, covariance=declared.covariance)
 
@@ -233,12 +248,37 @@ class Model:
 
     def recipe(self) -> dict[str, Any]:
         """Plain JSON from which `sep.modfile.load.from_recipe` makes this model again."""
-        from sep.modfile.load import source_of
-
-        return source_of(self).to_json() | {
+        return self._source().to_json() | {
             "dropped_bounds": list(self.dropped),
             "distributions": {name: str(law) for name, law in self.distributions.items()},
         }
+
+    def _bounds_named(self, names: Iterable[str] | None) -> list[Bound]:
+        if names is None:
+            return list(self.bounds)
+        wanted = [names] if isinstance(names, str) else list(names)
+        known = [bound.name for bound in self.bounds]
+        for name in wanted:
+            if not any(name in (other, stem(other)) for other in known):
+                hint = suggestion(str(name), known) or f"; it has {listed(known) or 'none'}"
+                raise InputError(f"{self.name} has no bound '{name}'{hint}")
+        return [bound for bound in self.bounds if {bound.name, stem(bound.name)} & set(wanted)]
+
+    def _tie(self, tied: set[Expr]) -> str:
+        names = [
+            f"the bound '{b.name}' (line {b.location.line})"
+            for b in self.bounds
+            if tied & set(b.gaps)
+        ]
+        names = names or [
+            f"a kink in {eq}" for eq in self.equations if tied & set(walk([eq.residual]))
+        ]
+        return f"the steady state is exactly on {listed(names)}: a tie between its two branches"
+
+    def _source(self) -> Source:
+        if self.source is None:
+            raise InputError(f"{self.name} was not read from a file, so it cannot be read again")
+        return self.source
 
     def _appearing(self, shift: int) -> NDArray[np.int64]:
         names = {node.name for node in symbols(self.residuals) if node.shift == shift}

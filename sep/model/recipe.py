@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
+
+from sep.errors import InputError
 
 FORMAT = 1
 
@@ -66,3 +69,10 @@ class Source:
 def _encoded(numbers: Mapping[str, float]) -> dict[str, float | str]:
     """JSON has no infinity."""
     return {name: x if math.isfinite(x) else str(x) for name, x in numbers.items()}
+
+
+def checked_numbers(values: Mapping[str, Any], flag: str) -> dict[str, float]:
+    for name, value in values.items():
+        if not isinstance(value, Real) or math.isnan(value):
+            raise InputError(f"{flag} {name}: the value must be a number, not {value!r}")
+    return {str(name): float(value) for name, value in values.items()}

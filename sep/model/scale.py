@@ -4,8 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sep.algebra.expression import Evaluator, Expr
-from sep.algebra.expression import symbols as symbols_in
+from sep.algebra.expression import Evaluator, Expr, symbols
 from sep.algebra.gradient import gradients
 from sep.model.bounds import steady_branches
 from sep.model.model import Array, Model
@@ -30,7 +29,7 @@ def variable_scale(model: Model) -> Array:
 def _find_scale(model: Model) -> Array:
     position = {name: index for index, name in enumerate(model.unknowns)}
     residuals, _ = steady_branches(model, model.residuals)
-    unknowns = [node for node in symbols_in(residuals) if node.name in position]
+    unknowns = [node for node in symbols(residuals) if node.name in position]
 
     def steady(node: Expr) -> float:
         return model.steady_state[position[node.name]] if node.name in position else 0.0

@@ -11,9 +11,9 @@ import numpy as np
 from sep.algebra.expression import Expr, constant, symbol, symbols
 from sep.algebra.timing import steady_name
 from sep.errors import Location, ModelError, lines, listed
-from sep.model import bounds
 from sep.model.model import Model
 from sep.model.scenario import Scenario, Values
+from sep.modfile import bounds
 from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Parsed
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import span_at

@@ -8,10 +8,11 @@ from pathlib import Path, PurePath
 from sep.algebra.expression import ZERO, substitute, symbol, symbols
 from sep.algebra.roots import find_root
 from sep.errors import Location, ModelError, SepError, lines, listed
-from sep.model.bounds import at_steady_state, released
+from sep.model.bounds import at_steady_state
 from sep.model.model import Model
 from sep.model.recipe import Solution, Source
 from sep.modfile.assembly import assemble
+from sep.modfile.bounds import released
 from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Script, cause
 from sep.modfile.grammar.text import Files
 from sep.modfile.macro import processor
@@ -65,7 +66,8 @@ def _make(source: Source, files: Files, script: Script | None = None) -> Model:
         f"{file.name}, {lines(at, file.name)}: {text}" for text, at in file.cautions.items()
     ]
     cautions += _binding(model)
-    return replace(model, source=replace(source, solution=solution), cautions=tuple(cautions))
+    source = replace(source, solution=solution)
+    return replace(model, source=source, make=make, cautions=tuple(cautions))
 
 
 def _read(source: Source, files: Files, script: Script | None) -> ModFile:

@@ -1,19 +1,16 @@
 """Loading a model: from a path, a bundled name, or a stored recipe."""
 
-import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from sep import examples
 from sep.errors import InputError, ModelError, SepWarning, listed, suggestion
-from sep.model.bounds import stem
 from sep.model.model import Model
-from sep.model.recipe import FORMAT, Source, SteadyFunction
+from sep.model.recipe import FORMAT, Source, SteadyFunction, checked_numbers
 from sep.modfile.build import make
 
 
@@ -34,25 +31,23 @@ def load(
     """
     if steady_state is not None and not callable(steady_state):
         raise InputError("steady_state must be a function that returns values by name")
-    if isinstance(source, Model):
-        if not (parameters or defines or steady_state):
-            return source
-        folder, old = None, source_of(source)
-    else:
+    overrides = checked_numbers(parameters or {}, "--set")
+    macros = {name: _macro_text(value) for name, value in (defines or {}).items()}
+    if not isinstance(source, Model):
         path = _find(source)
-        folder, old = path.parent, Source(path.name)
-    new = replace(
-        old,
-        overrides={**old.overrides, **checked_numbers(parameters or {}, "--set")},
-        defines={**old.defines, **{k: _macro_text(v) for k, v in (defines or {}).items()}},
+        given = Source(path.name, {}, macros, overrides, steady_function=steady_state)
+        model = make(given, path.parent)
+        for caution in model.cautions:
+            warnings.warn(caution, SepWarning, stacklevel=2)
+        return model
+    if not (overrides or macros or steady_state):
+        return source
+    old = source.source or Source("")
+    return source.remade(
+        overrides={**old.overrides, **overrides},
+        defines={**old.defines, **macros},
         steady_function=steady_state or old.steady_function,
-        guess={},
     )
-    if isinstance(source, Model):
-        return remade(source, new)
-    model = make(new, folder)
-    _warn(model.cautions)
-    return model
 
 
 def from_recipe(recipe: Mapping[str, Any]) -> Model:
@@ -62,31 +57,6 @@ def from_recipe(recipe: Mapping[str, Any]) -> Model:
     model = make(Source.from_json(recipe))
     model = model.without_bounds(recipe["dropped_bounds"]) if recipe["dropped_bounds"] else model
     return model.with_distributions(recipe["distributions"]) if recipe["distributions"] else model
-
-
-def source_of(model: Model) -> Source:
-    if model.source is None:
-        raise InputError(f"{model.name} was not read from a file, so it cannot be read again")
-    return model.source
-
-
-def remade(model: Model, source: Source) -> Model:
-    """The model from a changed source, with the same bounds dropped and the same distributions."""
-    if source.solution and source.solution.by_function and not source.steady_function:
-        raise InputError("a stored model lacks its steady-state function; pass it as steady_state")
-    new = make(replace(source, solution=None))
-    _warn([caution for caution in new.cautions if caution not in model.cautions])
-    stems = {stem(name) for name in model.dropped} - {stem(b.name) for b in model.bounds}
-    dropped = [b.name for b in new.bounds if b.name in model.dropped or stem(b.name) in stems]
-    new = new.without_bounds(dropped) if dropped else new
-    return new.with_distributions(model.distributions) if model.distributions else new
-
-
-def checked_numbers(values: Mapping[str, Any], flag: str) -> dict[str, float]:
-    for name, value in values.items():
-        if not isinstance(value, Real) or math.isnan(value):
-            raise InputError(f"{flag} {name}: the value must be a number, not {value!r}")
-    return {str(name): float(value) for name, value in values.items()}
 
 
 def _find(source: str | os.PathLike[str]) -> Path:
@@ -122,8 +92,3 @@ def _macro_text(value: Any, nested: bool = False) -> str:
         if isinstance(value, tuple)
         else f"[{','.join(items)}]"
     )
-
-
-def _warn(messages: Sequence[str]) -> None:
-    for message in messages:
-        warnings.warn(message, SepWarning, stacklevel=3)

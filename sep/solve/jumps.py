@@ -16,7 +16,7 @@ def warn_of_jumps(system: System, steady_rule: Array) -> None:
     model = system.model
     jumps = np.zeros(len(model.equations))
     for gap in steady_branches(model, model.residuals)[1]:
-        first, second = map(system.at_steady_state, both_sides(model.residuals, gap))
+        first, second = map(model.evaluate, both_sides(model.residuals, gap))
         jumps += np.abs(first - second)
     jumping = np.flatnonzero(jumps > 1e-9 * system.equation_scale)
     if not len(jumping):

@@ -1,4 +1,4 @@
-"""Newton by the kernel's sweep: lays trees out in vector lanes and hands them to the driver."""
+"""Newton by the kernel's passes: lays trees out in vector lanes and hands them to the driver."""
 
 import math
 
@@ -81,7 +81,7 @@ class Placement:
         self.fork_children = by_node[tree.children].transpose(0, 2, 1)
 
 
-class SweepNewton(Newton):
+class KernelNewton(Newton):
     """Several paths march in step where one tree's tails would leave lanes empty."""
 
     def __init__(self, stack: Stack, kernel: Kernel, paths: int = 1) -> None:
@@ -134,7 +134,9 @@ class SweepNewton(Newton):
         """Also takes up the system's current coefficients and terminal values."""
         place, slots, arrays = self._place, self._slots, self.workspace.arrays
         tails = self.stack.system.tails
-        arrays["shared"][layout.SHARED_COEFFICIENTS :] = tails.coefficients
+        arrays["shared"][layout.SHARED_COEFFICIENTS :][: len(tails.coefficients)] = (
+            tails.coefficients
+        )
         arrays["terminal"][:] = tails.terminal
         rows = self._values[place.first_tail - place.row_size :][: place.size - place.first_tail]
         rows = rows.reshape(-1, place.row_size // self.kernel.width, self.kernel.width)
@@ -162,7 +164,7 @@ class SweepNewton(Newton):
         size, states, shocks = len(system.scale), len(system.states), len(system.model.shocks)
         bench = BenchSlots.of(size, shocks)
         nonzeros = len(kernel.pattern.shift)
-        shared = np.zeros(layout.SHARED_COEFFICIENTS + len(system.tails.coefficients))
+        shared = kernel.shared.copy()
         shared[layout.SHARED_PRECISION] = 1 / (RADIUS_SQUARED_PER_TOLERANCE * self.stack.tolerance)
         address = kernel.code.address
         if kernel.straight:
@@ -187,7 +189,7 @@ class SweepNewton(Newton):
             fork_rule=rule_slots(self._slots.rule, np.ones((size, states), bool)),
             scale=system.scale,
             unit=system.unit,
-            equation_weight=1 / kernel.equation_scale,
+            equation_weight=1 / system.equation_scale,
             steady_state=system.model.steady_state,
             terminal=np.zeros(size),
             terminal_rule=self.stack.terminal_rule,

@@ -41,9 +41,15 @@ class Rescued:
 
 class PeriodSolver:
     def __init__(
-        self, model: Model, method: Method, tails: Tails | None = None, *, fixed_end: bool = False
+        self,
+        model: Model,
+        method: Method,
+        tails: Tails | None = None,
+        *,
+        fixed_end: bool = False,
+        periods: float = 0,
     ) -> None:
-        """`method` is resolved."""
+        """`method` is resolved. A run of many `periods` gets faster code."""
         self.method = method
         rule = first_order(model)
         system = System(model, tails, np.hstack([rule.ghx, rule.ghu]))
@@ -58,7 +64,7 @@ class PeriodSolver:
         correction = risk_correction(model, method, nodes)
         self.kernel: Kernel | None = None
         if uses_kernel:
-            self.kernel = build_kernel(system, steady_rule, size.tails)
+            self.kernel = build_kernel(system, steady_rule, size.tails, periods * size.nodes)
             require_memory(method, size, kernel_newton.bytes_a_node(system, self.kernel))
         warn_of_jumps(system, steady_rule)
         tree = Tree.of(method, len(nodes.weights))
@@ -66,7 +72,7 @@ class PeriodSolver:
         branch = Branch(model)
         self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
         self.newton: Newton = (
-            kernel_newton.SweepNewton(self.stack, self.kernel) if self.kernel else self._superlu
+            kernel_newton.KernelNewton(self.stack, self.kernel) if self.kernel else self._superlu
         )
         self._fell_back = False
         self.rest = self._find_rest()

@@ -67,15 +67,35 @@ def test_a_kernel_is_compiled_once_and_again_if_its_file_is_damaged(tmp_path, mo
     compiled, generate = [], build._generate
     monkeypatch.setattr(build, "_generate", lambda *args: compiled.append(1) or generate(*args))
 
-    def count_after(rho):
+    def count_after(rho, nodes=build.NODES_WORTH_SPECIALISING):
         model = small_model("x", f"x = {rho}*x(-1) + e;")
-        build.build_kernel(System(model), np.array([[rho]]), 1)
+        build.build_kernel(System(model), np.array([[rho]]), 1, nodes)
         return len(compiled)
 
     assert [count_after(0.5), count_after(0.5), count_after(0.6)] == [1, 1, 2]
     for entry in tmp_path.iterdir():
         entry.write_bytes(entry.read_bytes()[:-9])
     assert [count_after(0.5), count_after(0.5)] == [3, 3]
+    assert [count_after(0.5, 0), count_after(0.6, 0), count_after(-0.3, 0)] == [4, 4, 4]
+
+
+def test_new_parameters_need_no_new_code_and_give_the_specialised_path(monkeypatch):
+    model = sep.load("term_premium_zlb")
+    Engine(model, sep.Method())
+    other = model.with_parameters({"g_pi": 2.3, "alpha": -60, "chi": 1.3})
+    shocks = draw(other, 0, 0, 0, 100)
+    specialised = Engine(other, sep.Method(), periods=1e9).run(other.steady_state, shocks)
+    monkeypatch.setattr(build, "_generate", lambda *_: pytest.fail("compiled again"))
+    general = Engine(other, sep.Method()).run(other.steady_state, shocks)
+    assert len(general) == 100 and distance(general.values, specialised.values) < 1e-9
+
+
+@pytest.mark.parametrize("power", [2, 3, -2, -3])
+def test_an_exponent_that_is_data_takes_a_negative_base(power):
+    model = small_model("x", f"x = (e - 2)^({power});", start=f"x = {(-2.0) ** power};")
+    shocks = np.array([[0.5], [-1.0], [3.0]])
+    block = run(model, shocks, order=0, horizon=2)
+    assert not block.status.any() and distance(block.values, (shocks - 2) ** power) < 1e-12
 
 
 def test_a_driver_from_sources_that_have_changed_is_refused(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import sep
 from sep.engine.block import STATUSES
 from sep.inputs.draws import draw
 from sep.kernel.workspace import Outcome
-from sep.solve.kernel_newton import SweepNewton
+from sep.solve.kernel_newton import KernelNewton
 from sep.solve.newton import Marched
 from tests.engines import SOLVERS, distance, model_of, run, small_model
 
@@ -128,7 +128,7 @@ def test_shrinking_carries_a_long_path_past_its_folds():
 
 
 def test_superlu_takes_over_where_the_kernel_fails(monkeypatch):
-    march = SweepNewton.march
+    march = KernelNewton.march
 
     def fail_at_large_shocks(self, states, shocks, **options):
         if np.abs(shocks).max() < 1:
@@ -136,7 +136,7 @@ def test_superlu_takes_over_where_the_kernel_fails(monkeypatch):
         nothing = np.empty((1, 0, states.shape[1]))
         return Marched(nothing, nothing, np.empty(0, int), Outcome.SINGULAR)
 
-    monkeypatch.setattr(SweepNewton, "march", fail_at_large_shocks)
+    monkeypatch.setattr(KernelNewton, "march", fail_at_large_shocks)
     block = run(square(), [3, 0.44], order=0, horizon=3)
     assert distance(block.values[:, 0], [2, 1.2]) < 1e-12
     assert statuses(block) == ["superlu", "newton"]

@@ -11,7 +11,7 @@ from sep.kernel.driver.native import Work, add_chunk, at, call, compiled
 from sep.kernel.workspace import Outcome
 
 NOT_FINITE, SINGULAR = -int(Outcome.NOT_FINITE), -int(Outcome.SINGULAR)
-"""What a sweep returns in place of its flags."""
+"""What a pass returns in place of its flags."""
 
 
 @compiled("", "iiiii")

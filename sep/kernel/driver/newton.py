@@ -5,7 +5,13 @@ import math
 from sep.kernel import layout
 from sep.kernel.driver.dense import NOT_FINITE
 from sep.kernel.driver.native import Work, at, compiled
-from sep.kernel.driver.sweep import ascend_tree, descend_tree, halve_step, mirror_parents, row_start
+from sep.kernel.driver.passes import (
+    ascend_tree,
+    descend_tree,
+    halve_step,
+    mirror_parents,
+    row_start,
+)
 from sep.kernel.workspace import HELD_STEP, MOST_HALVINGS, MOST_HELD_STEPS, MOST_SETBACKS, Outcome
 
 CONVERGED, DIVERGED, CYCLED = int(Outcome.CONVERGED), int(Outcome.DIVERGED), int(Outcome.CYCLED)

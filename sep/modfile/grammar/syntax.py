@@ -94,9 +94,15 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, str) else value
 
 
+@functools.lru_cache(maxsize=4096)
+def _parsed(text: str, start: str, language: str) -> Node:
+    """New parameter values read the same statements again."""
+    return _parser(language).parse(text, start)  # type: ignore[return-value]
+
+
 def parse(span: Span, start: str = "expression", language: str = "model") -> Node:
     try:
-        return _parser(language).parse(span.text, start)  # type: ignore[return-value]
+        return _parsed(span.text, start, language)
     except UnexpectedCharacters as error:
         raise span.error(f"unexpected character {error.char!r}", error.pos_in_stream) from None
     except UnexpectedToken as error:
