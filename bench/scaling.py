@@ -19,13 +19,14 @@ import numpy as np
 
 import sep
 from bench.measure import Usage, usage_of
+from sep.engine.cost import TASK_VALUES, Cost
 from sep.engine.seams import meets
 from sep.inputs.options import choose_sample
-from sep.simulation import driver, sizes
 from sep.simulation.cells import prepare
 from sep.simulation.plan import Cell, Plan
 from sep.simulation.schedule import Schedule
 from sep.simulation.stretch import Stretch, solve
+from sep.workers import dispatch
 
 MODEL = "term_premium_zlb"
 RANKS = (100, 300, 1000)
@@ -70,7 +71,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - began
 
 
-def cost_at(order: int, periods: int) -> sizes.Cost:
+def cost_at(order: int, periods: int) -> Cost:
     model = sep.load(MODEL)
     sample = choose_sample(model, periods, None, 0, 1, 0, None)
     cell = prepare(Plan("simulate", model, sample, [Cell(sep.Method(order=order))]), 0)
@@ -94,9 +95,9 @@ def coordinating(periods: int, task_values: int) -> tuple[float, int]:
 
         with (
             patch.object(Schedule, "absorb", counting),
-            patch.object(sizes, "TASK_VALUES", task_values),
-            patch.object(driver, "WORKER_START_SECONDS", 1e-9),
-            patch.object(driver, "MOST_HELPED_WORKERS", 0),
+            patch("sep.engine.cost.TASK_VALUES", task_values),
+            patch.object(dispatch, "WORKER_START_SECONDS", 1e-9),
+            patch.object(dispatch, "MOST_HELPED_WORKERS", 0),
         ):
             seconds = cpu_seconds(lambda: sep.simulate(MODEL, periods=periods, **options))
     return seconds - fixed, next(tasks)
@@ -110,7 +111,7 @@ def coordinator_costs() -> tuple[float, float, float]:
     """
     few, many = 60_000, 1_000_000
     small, small_tasks = coordinating(few, 1000)
-    large, large_tasks = coordinating(many, sizes.TASK_VALUES)
+    large, large_tasks = coordinating(many, TASK_VALUES)
     task, write = np.linalg.solve([[small_tasks, few], [large_tasks, many]], [small, large])
     model = sep.load(MODEL)
     state = model.steady_state

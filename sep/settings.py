@@ -1,12 +1,16 @@
 """The method's settings, as one frozen and validated value."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from sep.errors import InputError
+
+Progress = Callable[[int, int], None]
+"""Called with the periods done and the periods in all."""
 
 CHOICES: dict[str, tuple[Any, ...]] = {
     "hybrid": (0, 2, 3, 4, "fitted"),
@@ -109,6 +113,26 @@ def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{flag(name)} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def check_progress(progress: Any) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function of the periods done and the periods in all")
+
+
+def progress_counter(progress: Progress | None, total: int) -> Callable[[int], None]:
+    """A function that adds so many periods to those done, and tells `progress`."""
+    done = 0
+
+    def advance(periods: int) -> None:
+        nonlocal done
+        done = min(done + periods, total)
+        if progress:
+            progress(done, total)
+
+    check_progress(progress)
+    advance(0)
+    return advance
 
 
 def _is_finite(value: Any) -> bool:

@@ -13,6 +13,7 @@ from sep.cli.progress import stages
 from sep.cli.terminal import INTERRUPTED, show, tell
 from sep.errors import SepError, SepWarning
 from sep.version import __version__
+from sep.workers.signals import stop_at_once
 
 if TYPE_CHECKING:
     from typer import Typer
@@ -98,10 +99,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     def call(**values: Any) -> None:
         with _plain_errors(), stages(quiet=values.get("quiet", False)):
             if values.get("backend"):
-                from sep.workers.backends import enlist
+                from sep.workers.dispatch import enlist
 
                 enlist(values["backend"])  # MPI ranks above 0 serve in here, and never return
-            command(**values)
+            with stop_at_once():
+                command(**values)
 
     return call
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from sep.cli.options import listed
 from sep.cli.progress import progress
 from sep.cli.terminal import INTERRUPTED, show, tell
-from sep.display.destination import check_picture
 from sep.errors import SolveError
+from sep.results.destination import check_picture
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from sep.cli.perturb import AnalysisFlags
 from sep.cli.terminal import show, tell
-from sep.display.destination import check_picture
 from sep.display.selection import named_variables
 from sep.display.text import percent
 from sep.errors import InputError, SolveError
@@ -16,6 +15,7 @@ from sep.model.model import Model
 from sep.perturbation.moments import moments_are_quick
 from sep.perturbation.solution import Perturbation, perturb
 from sep.results import layout
+from sep.results.destination import check_picture
 from sep.settings import flag
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import typer
 import sep
 from sep.cli.options import Run, Variables
 from sep.cli.outcome import Presentation
-from sep.display.destination import check_picture
 from sep.errors import InputError
+from sep.results.destination import check_picture
 
 
 def command(

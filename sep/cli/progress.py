@@ -9,8 +9,7 @@ from datetime import timedelta
 
 from sep.cli.terminal import tell
 from sep.display.text import printable
-
-Progress = Callable[[int, int], None]
+from sep.settings import Progress
 
 _BAR_SECONDS = 0.1
 _FIRST_LINE_SECONDS, _LAST_LINE_SECONDS = 5.0, 300.0

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from xarray import Dataset
 
-from sep.display.destination import check_picture
 from sep.display.selection import Choice
 from sep.errors import InputError
 from sep.results import layout
+from sep.results.destination import check_picture
 from sep.simulation.report import Summary
 
 if TYPE_CHECKING:

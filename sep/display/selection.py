@@ -91,7 +91,7 @@ def label_name(result: "Dataset", dimension: str, position: int) -> str:
     return f"{label} {'the bound' if len(layout.bounds(result)) == 1 else 'bounds'}"
 
 
-def heading(result: "Dataset") -> str:
+def heading(result: "Dataset", *, method: bool = True) -> str:
     """The model, the size of the run and its main settings, in a line."""
     attrs = result.attrs
     replications, periods = extent(result)
@@ -101,7 +101,7 @@ def heading(result: "Dataset") -> str:
     if attrs.get("burn_in"):
         size += f" after a burn-in of {attrs['burn_in']:,}"
     shown = ("order", "horizon") if attrs.get("order") == 0 else ("order", "hybrid", "horizon")
-    settings = [f"{name} {attrs[name]}" for name in shown if name in attrs]
+    settings = [f"{name} {attrs[name]}" for name in shown if method and name in attrs]
     settings += [attrs["perturbation"]] if "perturbation" in attrs else []
     settings += [f"without {attrs['dropped']}"] if attrs.get("dropped") else []
     selected = {n: c for n, c in result.coords.items() if not c.dims and n != layout.MESSAGE}

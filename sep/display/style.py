@@ -15,9 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from sep.display.destination import check_picture
 from sep.display.text import is_constant, printable
 from sep.errors import InputError
+from sep.results.destination import check_picture
 
 # After Okabe and Ito, so that readers with any colour vision can tell them apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

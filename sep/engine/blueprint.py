@@ -1,67 +1,59 @@
-"""An engine in a form that can travel to a worker, which builds it once."""
+"""An engine, or anything else that is built from a model, in a form that can travel to a worker."""
 
-import json
+import pickle
 import threading
 import uuid
 import warnings
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 from sep.engine.engine import Engine
 from sep.errors import SepWarning
 from sep.model.model import Model
 from sep.modfile.load import from_recipe
-from sep.settings import Method
 
-_ENGINES_KEPT = 2
+Built = TypeVar("Built")
+
+_KEPT = 2
 _building = threading.Lock()
+_own = threading.local()  # an engine holds its own work arrays, so threads cannot share one
 
 
-class _Shelf(threading.local):
-    """An engine holds its own work arrays, so threads cannot share one."""
+class Blueprint(Generic[Built]):
+    """Each thread that needs it builds it once. `build` must be able to travel by pickle."""
 
-    def __init__(self) -> None:
-        self.engines: dict[str, Engine] = {}
-
-    def put(self, key: str, engine: Engine) -> None:
-        self.engines[key] = engine
-        if len(self.engines) > _ENGINES_KEPT:
-            del self.engines[next(iter(self.engines))]
-
-
-_shelf = _Shelf()
-
-
-class Blueprint:
-    """All that is needed to build an engine again, in this process or in another."""
-
-    def __init__(self, model: Model, method: Method, fit: dict[str, Any] | None = None) -> None:
+    def __init__(self, built: Built, model: Model, build: Callable[[Model], Built]) -> None:
         self._key = uuid.uuid4().hex
-        self._model: Model | None = model
-        self._method = method
-        self._fit = fit
-        self._text = ""
+        self._parts: tuple[Model, Callable[[Model], Built]] | None = model, build
+        self._packed = b""
+        self._keep(built)
 
-    @classmethod
-    def of(cls, engine: Engine) -> "Blueprint":
-        blueprint = cls(engine.model, engine.method, engine.fit)
-        _shelf.put(blueprint._key, engine)
-        return blueprint
+    def built(self) -> Built:
+        return self._keep(vars(_own).pop(self._key, None) or self._build())
 
-    def engine(self) -> Engine:
-        engine = _shelf.engines.pop(self._key, None) or self._build()
-        _shelf.put(self._key, engine)
-        return engine
+    def _keep(self, built: Built) -> Built:
+        kept = vars(_own)
+        kept[self._key] = built
+        if len(kept) > _KEPT:
+            del kept[next(iter(kept))]
+        return built
 
-    def _build(self) -> Engine:
+    def _build(self) -> Built:
         with _building, warnings.catch_warnings():
-            # The user heard these when the first engine was built.
-            warnings.simplefilter("ignore", SepWarning)
-            if self._model is None:
-                recipe, self._fit = json.loads(self._text)
-                self._model = from_recipe(recipe)
-            return Engine(self._model, self._method, fit=self._fit)
+            warnings.simplefilter("ignore", SepWarning)  # the user heard these the first time
+            if self._parts is None:
+                recipe, build = pickle.loads(self._packed)  # noqa: S301 (part of our own task)
+                self._parts = from_recipe(recipe), build
+            return self._parts[1](self._parts[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        if not self._text and self._model is not None:
-            self._text = json.dumps([self._model.recipe(), self._fit])
-        return {**vars(self), "_model": None, "_fit": None}
+        """Packed once, and unpacked only to build, for every task carries it."""
+        if self._parts and not self._packed:
+            self._packed = pickle.dumps((self._parts[0].recipe(), self._parts[1]))
+        return {**vars(self), "_parts": None}
+
+
+def blueprint_of(engine: Engine) -> Blueprint[Engine]:
+    build = partial(Engine, method=engine.method, fit=engine.fit)
+    return Blueprint(engine, engine.model, build)

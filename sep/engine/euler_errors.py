@@ -221,7 +221,7 @@ class SimulatedPath(NamedTuple):
 
 class EnginePolicy:
     def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+        self.engine, self.model = engine, engine.model
 
     def __call__(self, states: Array, shocks: Array) -> tuple[Array, dict[int, Failure]]:
         values, failures = np.full(states.shape, np.nan), {}

@@ -4,29 +4,34 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sep.engine.euler_errors import EulerEquations, EulerErrors, SimulatedPath, euler_errors
+from sep.engine.blueprint import Blueprint
+from sep.engine.euler_errors import (
+    EnginePolicy,
+    EulerEquations,
+    EulerErrors,
+    SimulatedPath,
+    euler_errors,
+)
 from sep.engine.horizon import HorizonWatch
 from sep.errors import Failure, InputError, SepWarning, SolveError
-from sep.euler import settings as choices
+from sep.euler import policies
+from sep.euler.policies import Setting
 from sep.euler.result import Measurements, dataset, save
-from sep.euler.settings import Setting
-from sep.inputs.draws import draw
 from sep.inputs.options import DEFAULT_PERIODS, Bounds, Sample, choose_bounds, choose_sample
 from sep.model.model import Array, Model
 from sep.modfile.load import load
-from sep.results.rows import check_table
-from sep.settings import Method, flag
-from sep.simulation.driver import choose_resources
-from sep.simulation.execution import Progress
+from sep.results.destination import CSV, check_out
+from sep.settings import Method, Progress, flag, progress_counter
 from sep.solve.quadrature import Quadrature
-from sep.workers.tasks import Crew
+from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -91,26 +96,26 @@ def accuracy(
     Raises:
         SolveError: if a period could not be measured. Its `result` has all the others.
     """
-    resources = choose_resources(backend, workers, scheduler)
-    table = check_table(out, [shocks, initial])
+    where = Workers(backend, workers, scheduler)
+    table = None if out is None else check_out(out, [CSV], [shocks, initial])
     targets = _targets(target=target, target_max=target_max)
     model = choose_bounds(load(model), bounds)
-    units = [] if units is None else choices.several(units, "units")
+    units = [] if units is None else policies.several(units, "units")
     equations = EulerEquations(model, units)
     if periods is None and shocks is None:
         periods = DEFAULT_PERIODS  # the file's own is the length of another job
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     chosen = {name: value for name, value in method_fields.items() if value is not None}
-    orders = [] if perturbation is None else choices.several(perturbation, "perturbation")
+    orders = [] if perturbation is None else policies.several(perturbation, "perturbation")
     only_rules = orders and method is None and not chosen
-    methods = [] if only_rules else choices.distinct_methods(model, method, chosen)
-    rule = choices.measuring_rule(model, methods, check_quadrature, check_nodes)
+    methods = [] if only_rules else policies.distinct_methods(model, method, chosen)
+    rule = policies.measuring_rule(model, methods, check_quadrature, check_nodes)
     _caution(equations, units, bool(orders))
-    settings = choices.engine_settings(model, methods, initial)
-    settings += choices.rule_settings(model, orders, pruned, initial)
+    settings = policies.engine_settings(model, methods, initial)
+    settings += policies.rule_settings(model, orders, pruned, initial)
     work = sample.length + sample.periods * len(rule.weights)
-    with Crew(resources, progress, len(settings) * sample.replications * work) as crew:
-        found = _measure_all(crew, settings, sample, units, rule)
+    advance = progress_counter(progress, len(settings) * sample.replications * work)
+    found = _measure_all(where, advance, settings, sample, units, rule)
     result = dataset(equations, found, sample, len(rule.weights), targets)
     if table:
         save(result, table, overwrite)
@@ -118,67 +123,56 @@ def accuracy(
     return result
 
 
-@dataclass(frozen=True)
-class _Walk:
-    setting: Setting
-    sample: Sample
-    replication: int
-
-
-@dataclass(frozen=True)
-class _Stretch:
-    setting: Setting
-    units: list[str]
-    rule: Quadrature
-    values: Array
-    """From the period before the first."""
-    shocks: Array
-
-
-def _walk(task: _Walk) -> tuple[SimulatedPath, float]:
-    """A path from the end of its burn-in, and its CPU seconds a period."""
-    setting, sample, model = task.setting, task.sample, task.setting.shipped.model()
-    if sample.shocks is None:
-        shocks = draw(model, sample.seed, task.replication, 0, sample.length)
-    else:
-        shocks = np.pad(sample.shocks, ((0, sample.length), (0, 0)))[: sample.length]
-    policy = setting.policy()
-    policy.path(setting.initial, shocks[:_WARM_UP], 1)  # loading code is no part of the cost
+def _walk(
+    blueprint: Blueprint[Any], initial: Array, sample: Sample, replication: int
+) -> tuple[SimulatedPath, float, float]:
+    """A path from the end of its burn-in, its CPU seconds a period, and the solver's error."""
+    policy, first = blueprint.built(), sample.burn_in
+    shocks = sample.surprises(policy.model, replication)
+    policy.path(initial, shocks[:_WARM_UP], 1)  # loading code is no part of the cost
     began = time.thread_time()
-    path = policy.path(setting.initial, shocks, 1 - sample.burn_in)
+    path = policy.path(initial, shocks, 1 - first)
     seconds = (time.thread_time() - began) / max(len(path.shocks), 1)
-    return SimulatedPath(
-        path.values[sample.burn_in :], path.shocks[sample.burn_in :], path.failure
-    ), seconds
+    error = policy.engine.measured_error if isinstance(policy, EnginePolicy) else 0.0
+    return SimulatedPath(path.values[first:], path.shocks[first:], path.failure), seconds, error
 
 
-def _measure(task: _Stretch) -> EulerErrors:
-    model, policy, values = task.setting.shipped.model(), task.setting.policy(), task.values
-    equations = EulerEquations(model, task.units)
+def _measure(
+    blueprint: Blueprint[Any], units: list[str], rule: Quadrature, values: Array, shocks: Array
+) -> EulerErrors:
+    """`values` begin with the period before the first."""
+    policy = blueprint.built()
+    equations = EulerEquations(policy.model, units)
     return euler_errors(
-        model, policy, values[:-1], task.shocks, task.rule, equations=equations, values=values[1:]
+        policy.model, policy, values[:-1], shocks, rule, equations=equations, values=values[1:]
     )
 
 
 def _measure_all(
-    crew: Crew, settings: list[Setting], sample: Sample, units: list[str], rule: Quadrature
+    where: Workers,
+    advance: Callable[[int], None],
+    settings: list[Setting],
+    sample: Sample,
+    units: list[str],
+    rule: Quadrature,
 ) -> list[Measurements]:
-    found = [Measurements(setting) for setting in settings]
+    found, nodes = [Measurements(setting) for setting in settings], len(rule.weights)
     paths = [(each, number) for each in found for number in range(sample.replications)]
-    walks = [_Walk(each.setting, sample, number) for each, number in paths]
-    nodes, places, stretches = len(rule.weights), [], []
-    stride = math.ceil(_SOLVES_A_TASK / nodes)
-    for (each, number), (path, seconds) in zip(paths, crew.map(_walk, walks), strict=True):
+    walks = where.map(
+        [partial(_walk, each.setting.policy, each.setting.initial, sample, n) for each, n in paths],
+        lambda walk: advance(sample.length + nodes * (sample.periods - len(walk[0].shocks))),
+    )
+    stride, tasks = math.ceil(_SOLVES_A_TASK / nodes), {}
+    for (each, number), (path, seconds, error) in zip(paths, walks, strict=True):
         each.paths.append(path)
         each.seconds += seconds / sample.replications
+        each.measured_error = max(each.measured_error, error)
         for start in range(0, len(path.shocks), stride):
-            values, shocks = path.values[start:][: stride + 1], path.shocks[start:][:stride]
-            places.append((each, number, start))
-            stretches.append(_Stretch(each.setting, units, rule, values, shocks))
-        crew.advance(sample.length + nodes * (sample.periods - len(path.shocks)))
-    for (each, number, start), errors in zip(places, crew.map(_measure, stretches), strict=True):
-        each.pieces[number, start] = errors
-        crew.advance(nodes * len(errors.errors))
+            rows = path.values[start:][: stride + 1], path.shocks[start:][:stride]
+            tasks[each, number, start] = partial(_measure, each.setting.policy, units, rule, *rows)
+    pieces = where.map([*tasks.values()], lambda piece: advance(nodes * len(piece.errors)))
+    for (each, number, start), piece in zip(tasks, pieces, strict=True):
+        each.pieces[number, start] = piece
     return found
 
 

@@ -117,8 +117,8 @@ def _verdict(whole: Dataset) -> str:
 
 
 def _heading(result: Dataset) -> str:
-    """Without the labels of a lone setting and a lone replication."""
-    return heading(result.reset_coords(drop=True))
+    """Without the method, which each setting's own label gives."""
+    return heading(result.reset_coords(drop=True), method=False)
 
 
 def _title(one: Dataset) -> str:

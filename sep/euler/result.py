@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import Path as File
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from sep.engine.euler_errors import ROUNDING, EulerEquations, EulerErrors, SimulatedPath
 from sep.errors import Failure
-from sep.euler.settings import Setting
+from sep.euler.policies import Setting
 from sep.inputs.options import Sample
 from sep.model.model import Array
-from sep.results.rows import write_table
-from sep.version import __version__
+from sep.results import layout
+from sep.results.csv_table import write_table
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -29,6 +29,7 @@ class Measurements:
     setting: Setting
     paths: list[SimulatedPath] = field(default_factory=list)
     seconds: float = 0.0
+    measured_error: float = 0.0
     pieces: dict[tuple[int, int], EulerErrors] = field(default_factory=dict)
     """By replication and first period, both from 0."""
 
@@ -61,7 +62,9 @@ def dataset(
     from xarray import Dataset
 
     model = equations.model
-    shown = np.flatnonzero(equations.judged(any(each.setting.rule for each in found))).tolist()
+    shown = np.flatnonzero(
+        equations.judged(any(not each.setting.method for each in found))
+    ).tolist()
     logs, binds, measured = _gathered(equations, found, sample)
     logs, at_bound = logs[..., shown], binds.any(axis=3)
     figures = [
@@ -74,6 +77,10 @@ def dataset(
         meets &= ~(figure > np.log10(targets.get(name, np.inf))).any(axis=1)
     labels, seconds = [each.setting.label for each in found], [each.seconds for each in found]
     cheapest = min(np.flatnonzero(meets), key=lambda index: seconds[index], default=None)
+    methods = [each.setting.method for each in found if each.setting.method]
+    attrs = layout.attributes("accuracy", model, methods, **sample.attrs, check_nodes=nodes)
+    attrs |= {**targets, "cheapest": "" if cheapest is None else labels[cheapest]}
+    fits = {each.setting.label * (len(found) > 1): each.setting.fit for each in found}
     path = ("setting", "replication", "period")
     result = Dataset(
         {
@@ -95,23 +102,12 @@ def dataset(
             "forward_looking": ("equation", equations.forward[shown]),
             "bound": [bound.name for bound in model.bounds],
         },
-        attrs={
-            "model": model.name,
-            "command": "accuracy",
-            "periods": sample.periods,
-            "replications": sample.replications,
-            "burn_in": sample.burn_in,
-            **({"seed": sample.seed} if sample.shocks is None else {}),
-            "check_nodes": nodes,
-            **targets,
-            "cheapest": "" if cheapest is None else labels[cheapest],
-            "sep_version": __version__,
-        },
+        attrs=attrs | layout.solver_attributes(max(each.measured_error for each in found), fits),
     )
     return result.squeeze([name for name in path[:2] if result.sizes[name] == 1])
 
 
-def save(result: "Dataset", file: File, overwrite: bool) -> None:
+def save(result: "Dataset", file: Path, overwrite: bool) -> None:
     table = result[[*_FIGURES, "seconds", "periods", "periods_at_bound"]]
     table = table if "setting" in table.dims else table.expand_dims("setting")
     headings = ["equation", *_FIGURES, "units", "setting", "seconds", "periods", "periods_at_bound"]

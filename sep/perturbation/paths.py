@@ -122,6 +122,8 @@ def simulated(
     view: View, sample: Sample, path: Callable[[Array, int], Path], method: str
 ) -> "Dataset":
     """The result of `path` on each replication's shocks; SolveError holds it if one failed."""
+    from sep.results.dataset import dataset  # xarray is slow to import
+
     model = replace(view.model, variables=view.names, steady_state=view.levels)
     columns = layout.columns(model)
     shape = (sample.replications, sample.periods)
@@ -130,50 +132,21 @@ def simulated(
     for replication in range(sample.replications):
         shocks = sample.surprises(view.model, replication)
         values, binding, failure = path(shocks, 1 - sample.burn_in)
-        series = [
-            *values.T,
-            *shocks.T,
-            *(binding.T == 1),
-            np.zeros(len(values)),
-            np.ones(len(values)),
-        ]
+        solver = np.zeros(len(values)), np.ones(len(values))
+        series = [*values.T, *shocks.T, *(binding.T == 1), *solver]
         for array, one in zip(arrays, series, strict=True):
             array[replication, : max(0, len(one) - sample.burn_in)] = one[sample.burn_in :]
         if failure:
             arrays[-2][replication, max(0, len(values) - sample.burn_in)] = layout.FAILED
         failures.append(failure)
-    return _checked(_dataset(view, sample, columns, arrays, method), failures)
-
-
-def _dataset(
-    view: View, sample: Sample, columns: list[layout.Column], arrays: list[Any], method: str
-) -> "Dataset":
-    from xarray import Dataset
-
-    sizes = {layout.REPLICATION: sample.replications, layout.PERIOD: sample.periods}
-    data = {c.key: (tuple(sizes), a, c.attrs) for c, a in zip(columns, arrays, strict=True)}
-    attrs = view.attrs | {
-        "command": "simulate",
-        "perturbation": method,
-        "periods": sample.periods,
-        "replications": sample.replications,
-        "burn_in": sample.burn_in,
-        **({"seed": sample.seed} if sample.shocks is None else {}),
-    }
-    return Dataset(data, {name: np.arange(1, size + 1) for name, size in sizes.items()}, attrs)
-
-
-def _checked(dataset: "Dataset", failures: list[str]) -> "Dataset":
-    if any(failures):
-        dataset = dataset.assign_coords({layout.MESSAGE: (layout.REPLICATION, failures)})
-    if len(failures) == 1:
-        dataset = dataset.isel({layout.REPLICATION: 0}).drop_vars(layout.REPLICATION)
+    attrs = layout.attributes("simulate", model, (), perturbation=method, **sample.attrs)
+    result = dataset(layout.Layout({}, *shape, columns, attrs), arrays, failures)
     if not any(failures):
-        _warn_of_crossings(dataset)
-        return dataset
+        _warn_of_crossings(result)
+        return result
     if len(failures) == 1:
-        dataset = dataset.isel({layout.PERIOD: slice(int((dataset[layout.STATUS] >= 0).sum()))})
-    raise SolveError(str(layout.failures(dataset)[0]), result=dataset)
+        result = result.isel({layout.PERIOD: slice(int((result[layout.STATUS] >= 0).sum()))})
+    raise SolveError(str(layout.failures(result)[0]), result=result)
 
 
 def _warn_of_crossings(dataset: "Dataset") -> None:
@@ -183,5 +156,5 @@ def _warn_of_crossings(dataset: "Dataset") -> None:
             f"perturbation ignores the bound '{name}': the path crosses it in {binds.sum():,} of "
             f"{binds.size:,} periods ({binds.mean():.2%}). `sep simulate` respects it.",
             SepWarning,
-            stacklevel=5,
+            stacklevel=4,
         )

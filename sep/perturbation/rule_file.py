@@ -1,18 +1,15 @@
 """A rule under Dynare's names, and its JSON file."""
 
-import itertools
 import json
 import os
-import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from perturb import Rule
 from perturb.series import degrees
-from sep.errors import InputError, SepWarning
 from sep.model.model import Model
+from sep.results.destination import check_out, write_file
 
 FORMAT_VERSION = 1
 
@@ -45,21 +42,8 @@ def described(model: Model, rule: Rule) -> dict[str, Any]:
 
 
 def write(rules: dict[str, Any], out: str | os.PathLike[str], overwrite: bool) -> None:
-    target = Path(out).expanduser()
-    if target.suffix.lower() != ".json" or os.path.isdir(target):
-        raise InputError(f"cannot save rules as {target}: name a file that ends in .json")
+    target = check_out(out, [".json"])
     entries = (f'"{key}": {json.dumps(x, default=np.ndarray.tolist)}' for key, x in rules.items())
     content = ("{\n" + ",\n".join(entries) + "\n}\n").encode()
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if not overwrite and target.is_file() and target.read_bytes() not in (content, b""):
-            _move_aside(target)
-        target.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror}") from None
-
-
-def _move_aside(target: Path) -> None:
-    names = (target.with_name(f"{target.name}.{number}.bak") for number in itertools.count(1))
-    backup = target.rename(next(name for name in names if not name.exists()))
-    warnings.warn(f"{target} existed, and is now {backup}", SepWarning, stacklevel=4)
+    is_same = os.access(target, os.R_OK) and target.is_file() and target.read_bytes() == content
+    write_file(target, content, overwrite or is_same)

@@ -11,7 +11,7 @@ from sep.errors import InputError
 from sep.inputs.table_columns import Names
 from sep.model.distributions import innovations
 from sep.model.model import Array, Model
-from sep.version import __version__
+from sep.results.layout import attributes
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -66,10 +66,5 @@ class View:
         """A result that `sep.summarize` and `sep.plot` know by its `kind`."""
         from xarray import Dataset
 
-        shared = {"command": "perturbation", "kind": kind, "order": self.rule.order}
-        return Dataset(arrays, coordinates, self.attrs | shared | attrs)
-
-    @property
-    def attrs(self) -> dict[str, Any]:
-        featured = {"featured": " ".join(self.model.featured)} if self.model.featured else {}
-        return {"model": self.model.name, **featured, "sep_version": __version__}
+        attrs = {"kind": kind, "order": self.rule.order} | attrs
+        return Dataset(arrays, coordinates, attributes("perturbation", self.model, (), **attrs))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sep.engine import seams
 from sep.engine.block import Block
+from sep.engine.blueprint import Blueprint
 from sep.engine.engine import Engine
 from sep.errors import Failure, InputError
 from sep.inputs.draws import draw
@@ -40,6 +41,7 @@ class Paths:
     """By replication, the periods whose shocks were scaled down."""
     failures: dict[int, Failure]
     """By replication, counted from 0 over the whole run."""
+    measured_error: float
 
     @staticmethod
     def join(parts: Sequence["Paths"]) -> "Paths":
@@ -48,6 +50,7 @@ class Paths:
             np.concatenate([part.binding for part in parts], axis=1),
             np.concatenate([part.shrunk for part in parts]),
             {number: why for part in parts for number, why in part.failures.items()},
+            max(part.measured_error for part in parts),
         )
 
 
@@ -101,7 +104,13 @@ class Experiment:
     burn_in: int
     seed: int
 
-    def respond(self, engine: Engine, state: Array, replications: range) -> Paths:
+    @property
+    def work(self) -> int:
+        """The periods that a replication solves."""
+        return self.burn_in + self.periods * (1 + len(self.impulses))
+
+    def respond(self, replications: range, blueprint: Blueprint[Engine], state: Array) -> Paths:
+        engine = blueprint.built()
         model, burn_in = engine.model, self.burn_in
         draws = np.stack(
             [draw(model, self.seed, r, 0, burn_in + self.periods) for r in replications]
@@ -116,17 +125,18 @@ class Experiment:
             shocks[:, 0] += impulse.shocks
             where = f"after {impulse.label}, " if impulse.label else "without the impulse, "
             cases[where] = engine.run_many(states, shocks, announced=model.announced)
-        return self._paths(model, replications, cases, lead_ins)
+        return self._paths(engine, replications, cases, lead_ins)
 
-    def fan(self, engine: Engine, course: Course, replications: range) -> Paths:
+    def fan(self, replications: range, blueprint: Blueprint[tuple[Course, Engine]]) -> Paths:
+        course, engine = blueprint.built()
         draws = (draw(course.model, self.seed, number, 0, self.periods) for number in replications)
         blocks = [course.run(engine, each) for each in draws]
-        return self._paths(course.model, replications, {"": blocks}, [])
+        return self._paths(engine, replications, {"": blocks}, [])
 
     def _paths(
-        self, model: Model, numbers: range, cases: dict[str, list[Block]], lead_ins: list[Block]
+        self, engine: Engine, numbers: range, cases: dict[str, list[Block]], lead_ins: list[Block]
     ) -> Paths:
-        shape = len(cases), len(numbers), self.periods
+        model, shape = engine.model, (len(cases), len(numbers), self.periods)
         values = np.full((*shape, len(model.unknowns)), np.nan)
         binding = np.zeros((*shape, len(model.bounds)), bool)
         for case, blocks in enumerate(cases.values()):
@@ -139,7 +149,7 @@ class Experiment:
                 shrunk[row] += np.count_nonzero(block.scale < 1)
                 if why := block.failure:
                     failures.setdefault(numbers[row], replace(why, message=where + why.message))
-        return Paths(values, binding, shrunk, failures)
+        return Paths(values, binding, shrunk, failures, engine.measured_error)
 
 
 def _numbers(given: Any, what: str) -> list[float]:

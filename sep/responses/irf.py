@@ -3,31 +3,26 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from sep.engine.cost import TASK_SECONDS, VECTOR_LANES, expected_pace
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SolveError
 from sep.inputs.options import choose_bounds, choose_method, labelled_bounds
 from sep.model.model import Model
 from sep.modfile.load import load
-from sep.responses import sides as irf_sides
 from sep.responses.experiment import Experiment, Paths, choose_impulses, stationary_burn_in
 from sep.responses.result import Findings, choose_bands, dataset, save
-from sep.responses.sides import ImpulseSide, ScenarioSide, Side, Task, survivors
-from sep.results.rows import check_table
-from sep.settings import Method, whole_number
-from sep.simulation.cells import expected_pace
-from sep.simulation.driver import choose_resources
-from sep.simulation.execution import Progress
-from sep.simulation.plan import Cell
-from sep.workers.tasks import Crew
+from sep.responses.sides import Side, impulse_side, is_stationary, scenario_keywords, scenario_side
+from sep.results.destination import CSV, check_out
+from sep.settings import Method, Progress, progress_counter, whole_number
+from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _USUAL_PERIODS = 40
-TASK_SECONDS = 0.4
-_VECTOR_LANES = 8
 
 
 def irf(
@@ -83,39 +78,35 @@ def irf(
         SolveError: if some replication has a period with no solution. Its `result` is over the
             others, which are no longer a fair sample.
     """
-    resources = choose_resources(backend, workers, scheduler)
-    events = {} if scenario is None else irf_sides.scenario_keywords(scenario)
-    table = check_table(out, [initial, *events.values()])
+    where = Workers(backend, workers, scheduler)
+    events = {} if scenario is None else scenario_keywords(scenario)
+    table = None if out is None else check_out(out, [CSV], [initial, *events.values()])
     model, levels = load(model), choose_bands(bands)
     chosen = choose_method(model, method, method_fields, "irf" if scenario is None else "fan")
     count, seed = whole_number("replications", replications, 1), whole_number("seed", seed, 0)
     models = _models(model, bounds, scenario is None)
-    sides: dict[str, Side]
     if scenario is None:
         if burn_in is None:
-            burn_in = stationary_burn_in(model) if irf_sides.is_stationary(initial) else 0
+            burn_in = stationary_burn_in(model) if is_stationary(initial) else 0
         experiment = Experiment(
             impulses=choose_impulses(model, shock, size),
             periods=whole_number("periods", _USUAL_PERIODS if periods is None else periods, 1),
             burn_in=whole_number("burn_in", burn_in, 0),
             seed=seed,
         )
-        sides = {label: ImpulseSide(each, chosen, initial) for label, each in models.items()}
+        sides = {label: impulse_side(each, chosen, initial) for label, each in models.items()}
     else:
-        if shock is not None or size is not None or burn_in or irf_sides.is_stationary(initial):
+        if shock is not None or size is not None or burn_in or is_stationary(initial):
             raise InputError(
                 "a fan chart has no --shock, --size, --burn-in or stationary start; put surprises "
                 "into its scenario, as in --shocks e=0.01@1"
             )
         keywords = events | {"periods": periods, "initial": initial}
         keywords["horizon"] = chosen.named.get("horizon")
-        sides = {label: ScenarioSide(each, chosen, keywords) for label, each in models.items()}
+        sides = {label: scenario_side(each, chosen, keywords) for label, each in models.items()}
         lengths = [len(side.calm) for side in sides.values() if side.calm is not None]
         experiment = Experiment(impulses=(), periods=lengths[0], burn_in=0, seed=seed)
-    each = experiment.burn_in + experiment.periods * (1 + len(experiment.impulses))
-    with Crew(resources, progress, len(sides) * count * each) as crew:
-        paths = [_paths(crew, side, experiment, count, each) for side in sides.values()]
-    findings = Findings(model, experiment, sides, paths, survivors(paths))
+    findings = Findings(model, experiment, sides, _paths(where, progress, sides, experiment, count))
     result = dataset(findings, levels) if len(findings.kept) else None
     if table and result is not None:
         save(result, table, overwrite)
@@ -133,17 +124,24 @@ def _models(model: Model, bounds: Any, compares: bool) -> dict[str, Model]:
     return {label: choose_bounds(model, choice) for label, choice in labelled.items()}
 
 
-def _paths(crew: Crew, side: Side, experiment: Experiment, count: int, periods: int) -> Paths:
-    """Tasks do not depend on the workers, so neither does the result."""
-    affordable = int(TASK_SECONDS / (periods * expected_pace(side.model, Cell(side.method))))
-    stride = max(affordable // _VECTOR_LANES * _VECTOR_LANES or affordable, 1)
-    numbers = range(count)
-    tasks = [Task(side, experiment, numbers[start:][:stride]) for start in numbers[::stride]]
-    parts = []
-    for part in crew.map(irf_sides.work, tasks):
-        parts.append(part)
-        crew.advance(periods * len(part.shrunk))
-    return Paths.join(parts)
+def _paths(
+    where: Workers,
+    progress: Progress | None,
+    sides: dict[str, Side],
+    experiment: Experiment,
+    count: int,
+) -> list[Paths]:
+    """Of each side. Tasks do not depend on the workers, so neither does the result."""
+    advance = progress_counter(progress, len(sides) * count * experiment.work)
+    tasks, numbers = {}, range(count)
+    for label, side in sides.items():
+        affordable = int(TASK_SECONDS / (experiment.work * expected_pace(side.model, side.method)))
+        stride = max(affordable // VECTOR_LANES * VECTOR_LANES or affordable, 1)
+        for start in numbers[::stride]:
+            tasks[label, start] = partial(side.paths, experiment, numbers[start:][:stride])
+    parts = where.map([*tasks.values()], lambda part: advance(experiment.work * len(part.shrunk)))
+    found = list(zip(tasks, parts, strict=True))
+    return [Paths.join([part for (own, _), part in found if own == label]) for label in sides]
 
 
 def _check_horizons(findings: Findings) -> None:

@@ -1,7 +1,8 @@
 """Responses and fans as a Dataset, and as a table."""
 
 import itertools
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,7 @@ from sep.model.model import Array, Model
 from sep.responses.experiment import Experiment, Paths
 from sep.responses.sides import Side
 from sep.results import layout
-from sep.results.rows import write_table
-from sep.version import __version__
+from sep.results.csv_table import write_table
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -30,8 +30,12 @@ class Findings:
     sides: dict[str, Side]
     paths: list[Paths]
     """Of each side."""
-    kept: np.ndarray
-    """The replications that count."""
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """The replications that are solved in every case, so that the draws stay common."""
+        failed = [number for each in self.paths for number in each.failures]
+        return np.setdiff1d(np.arange(len(self.paths[0].shrunk)), failed)
 
 
 def choose_bands(bands: Any) -> list[float]:
@@ -113,13 +117,9 @@ def _mean_and_error(sample: Array) -> tuple[Array, Array]:
 
 
 def _attrs(findings: Findings) -> dict[str, Any]:
-    model, experiment = findings.model, findings.experiment
-    side = next(iter(findings.sides.values()))
-    return {
-        "model": model.name,
-        "command": "irf",
+    experiment, (side, *others) = findings.experiment, findings.sides.values()
+    own = {
         "kind": "response" if experiment.impulses else "fan",
-        "featured": " ".join(model.featured),
         "start": side.start,
         "periods": experiment.periods,
         "replications": len(findings.kept),
@@ -127,6 +127,7 @@ def _attrs(findings: Findings) -> dict[str, Any]:
         "shrunk_periods": int(sum(paths.shrunk[findings.kept].sum() for paths in findings.paths)),
         "burn_in": experiment.burn_in,
         "seed": experiment.seed,
-        **{name: value for name, value in asdict(side.method).items() if value is not None},
-        "sep_version": __version__,
     }
+    attrs = layout.attributes("irf", findings.model if others else side.model, [side.method], **own)
+    fits = {f"bounds {label}" * bool(others): each.fit for label, each in findings.sides.items()}
+    return attrs | layout.solver_attributes(max(p.measured_error for p in findings.paths), fits)

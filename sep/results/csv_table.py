@@ -3,10 +3,9 @@
 import csv
 import io
 import itertools
+import math
 import os
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,16 +14,16 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from sep.errors import SepWarning
+from sep.results.destination import make_room, write_file
 from sep.results.layout import PERIOD, REPLICATION, SCALE, STATUS
-from sep.results.source import Ledger
+from sep.results.run import SolvedPeriods
 
 ROWS_AT_ONCE = 2**14
 _ROWS_PRINTED_AT_ONCE = 2**11
 
 
 @dataclass(frozen=True)
-class Source:
+class TableSource:
     """Where a table's numbers come from."""
 
     read: Callable[[str, int, range, range], NDArray[Any]]
@@ -42,22 +41,14 @@ def table_keys(variables: Sequence[str], attrs: dict[Any, Any]) -> list[str]:
     return [*keys, SCALE] if attrs.get("on_failure") == "shrink" else keys
 
 
-@contextmanager
-def new_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
-    """A table cannot be resumed, so an earlier one is moved aside, unless it is to be replaced."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if not overwrite and path.is_file() and path.stat().st_size:
-        names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-        kept = path.rename(next(name for name in names if not name.exists()))
-        message = f"the earlier {path} is now {kept}; --overwrite would have replaced it"
-        warnings.warn(message, SepWarning, stacklevel=2)
-    # Not buffered, so that a full disk shows at a write, and not again on closing.
-    with open(path, "wb", buffering=0) as file:
-        yield file
+def new_file(path: Path, overwrite: bool) -> BinaryIO:
+    """Not buffered, so that a full disk shows at a write, and not again on closing."""
+    make_room(path, overwrite)
+    return open(path, "wb", buffering=0)
 
 
-class Table:
-    def __init__(self, file: BinaryIO, source: Source) -> None:
+class CsvWriter:
+    def __init__(self, file: BinaryIO, source: TableSource) -> None:
         self._file, self._source = file, source
         self.cells = list(itertools.product(*source.dimensions.values()))
         self.replications = 1 if source.replications is None else len(source.replications)
@@ -117,26 +108,26 @@ def _fields(values: Sequence[Any]) -> bytes:
     return line.getvalue().encode()
 
 
-class Follower:
-    """Keeps a table up with a run. Paths that finish before their turn wait in the ledger."""
+class CsvFollower:
+    """Keeps a table up with a run. Paths that finish before their turn wait in `solved`."""
 
-    def __init__(self, file: BinaryIO, ledger: Ledger) -> None:
-        layout = ledger.layout
+    def __init__(self, file: BinaryIO, solved: SolvedPeriods) -> None:
+        layout = solved.layout
         numbers = {column.key: number for number, column in enumerate(layout.columns)}
         variables = [layout.columns[number].key for number in layout.positions("variable")]
-        source = Source(
-            read=lambda key, *where: ledger.read(numbers[key], *where),
+        source = TableSource(
+            read=lambda key, *where: solved.read(numbers[key], *where),
             keys=table_keys(variables, layout.attrs),
             dimensions=layout.dimensions,
             replications=range(1, layout.replications + 1) if layout.replications > 1 else None,
             periods=range(1, layout.periods + 1),
         )
-        self._table, self._ledger = Table(file, source), ledger
+        self._table, self._solved = CsvWriter(file, source), solved
         self._cell = self._replication = self._period = 0
 
     def catch_up(self, *, last: bool) -> None:
         """Write what is next in order; the `last` time, also pass over what is unfinished."""
-        layout = self._ledger.layout
+        layout = self._solved.layout
         while self._cell < layout.cells:
             first = stop = self._replication
             while stop < layout.replications and (last or self._has_ended(stop)):
@@ -146,7 +137,7 @@ class Follower:
                 self._table.write(self._cell, range(first + 1, stop), range(layout.periods))
                 self._replication, self._period = stop, 0
             if stop < layout.replications:
-                return self._write_on_to(self._ledger.extent(self._cell, stop))
+                return self._write_on_to(self._solved.extent(self._cell, stop))
             self._cell, self._replication = self._cell + 1, 0
 
     def _write_on_to(self, period: int) -> None:
@@ -155,6 +146,21 @@ class Follower:
         self._period = period
 
     def _has_ended(self, replication: int) -> bool:
-        ledger, path = self._ledger, (self._cell, replication)
-        failed = path in ledger.failures or self._cell in ledger.refusals
-        return failed or ledger.extent(*path) == ledger.layout.periods
+        solved, path = self._solved, (self._cell, replication)
+        failed = path in solved.failures or self._cell in solved.refusals
+        return failed or solved.extent(*path) == solved.layout.periods
+
+
+def write_table(
+    path: Path, overwrite: bool, headings: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    """A small table of words and numbers."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in [headings, *rows])
+    write_file(path, text.getvalue().encode(), overwrite)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # a spreadsheet would run it as a formula
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return "" if isinstance(value, float) and math.isnan(value) else value

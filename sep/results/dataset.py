@@ -1,6 +1,7 @@
-"""A ledger as an `xarray.Dataset`."""
+"""Paths of any command as an `xarray.Dataset`, in memory or read as they are used."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,69 +11,76 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from sep.results.layout import MESSAGE, PERIOD, REPLICATION
-from sep.results.source import Ledger
+from sep.results.layout import MESSAGE, PERIOD, REPLICATION, Layout
+from sep.results.run import Memory, SolvedPeriods
 
 
-def dataset(ledger: Ledger, arrays: Sequence[Any]) -> xr.Dataset:
-    """`arrays` are the columns, in the shape of the layout."""
-    layout = ledger.layout
+def dataset(layout: Layout, arrays: Sequence[Any], messages: Any = "") -> xr.Dataset:
+    """`arrays` are the columns, in the shape of the layout; `messages` say why each path failed."""
     names = layout.dimension_names
     coords: dict[str, Any] = {
         **layout.dimensions,
         REPLICATION: pd.RangeIndex(1, layout.replications + 1),
         PERIOD: pd.RangeIndex(1, layout.periods + 1),  # It takes no memory, however long.
     }
-    if ledger.failures or ledger.refusals:
-        coords[MESSAGE] = (names[:-1], ledger.messages().reshape(layout.shape[:-1]))
+    messages = np.asarray(messages, object)
+    if (messages != "").any():
+        coords[MESSAGE] = (names[:-1], messages.reshape(layout.shape[:-1]))
     variables = {
         column.key: (names, array, column.attrs)
         for column, array in zip(layout.columns, arrays, strict=True)
     }
-    result = xr.Dataset(variables, coords, ledger.attrs())
+    result = xr.Dataset(variables, coords, layout.attrs)
     if layout.replications == 1:
         return result.isel({REPLICATION: 0}).drop_vars(REPLICATION)
     return result
 
 
-def lazy_dataset(ledger: Ledger) -> xr.Dataset:
-    """A Dataset that reads only the slices that are asked of it."""
-    return xr.open_dataset(ledger, engine=_Entrypoint)  # type: ignore[arg-type]
+def run_dataset(solved: SolvedPeriods) -> xr.Dataset:
+    """Unless they are in memory, it reads only the slices that are asked of it."""
+    if isinstance(solved, Memory):
+        return _of_run(solved, solved.arrays())
+    return xr.open_dataset(solved, engine=_Entrypoint)  # type: ignore[arg-type]
+
+
+def _of_run(solved: SolvedPeriods, arrays: Sequence[Any]) -> xr.Dataset:
+    messages = solved.messages() if solved.failures or solved.refusals else ""
+    return dataset(replace(solved.layout, attrs=solved.attrs()), arrays, messages)
 
 
 class _Entrypoint(BackendEntrypoint):
     open_dataset_parameters = ("filename_or_obj", "drop_variables")
 
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        ledger = filename_or_obj
-        columns = range(len(ledger.layout.columns))
-        return dataset(ledger, [indexing.LazilyIndexedArray(_Array(ledger, i)) for i in columns])
+        solved = filename_or_obj
+        columns = range(len(solved.layout.columns))
+        return _of_run(solved, [indexing.LazilyIndexedArray(_Array(solved, i)) for i in columns])
 
 
 class _Array(BackendArray):
-    def __init__(self, ledger: Ledger, column: int) -> None:
-        self._ledger, self._column = ledger, column
-        self.shape = ledger.layout.shape
-        self.dtype = ledger.layout.columns[column].blank.dtype
+    def __init__(self, solved: SolvedPeriods, column: int) -> None:
+        self._solved, self._column = solved, column
+        self.shape = solved.layout.shape
+        self.dtype = solved.layout.columns[column].blank.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
-        layout = self._ledger.layout
+        layout = self._solved.layout
         cells = np.arange(layout.cells).reshape(layout.cell_shape)[key[:-2]]
         (rows, in_rows), (times, in_times) = map(_covering, key[-2:], self.shape[-2:])
         found = np.empty((*np.shape(cells), len(rows), len(times)), self.dtype)
         for position, cell in np.ndenumerate(cells):
-            found[position] = self._ledger.read(self._column, int(cell), rows, times)
+            found[position] = self._solved.read(self._column, int(cell), rows, times)
         return np.asarray(found[..., in_rows, in_times])
 
     def __deepcopy__(self, memo: Any) -> "_Array":
         return self
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        if not self._ledger.temporary:
+        if not self._solved.temporary:
             return super().__reduce_ex__(protocol)
         return indexing.NumpyIndexingAdapter, (self._read((slice(None),) * len(self.shape)),)
 

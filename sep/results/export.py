@@ -1,7 +1,6 @@
 """A result, or a stored run, as a CSV file."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from xarray import Dataset
 
 from sep.errors import InputError
 from sep.results import layout
-from sep.results.csv_table import Source, Table, new_file, table_keys
+from sep.results.csv_table import CsvWriter, TableSource, new_file, table_keys
+from sep.results.destination import CSV, check_out
 from sep.results.layout import PERIOD, REPLICATION, STATUS
 from sep.results.store import open_run
 
@@ -22,17 +22,15 @@ def export(
 
     An existing file is moved to `NAME.csv.1.bak` unless `overwrite` is true.
     """
-    path = Path(out).expanduser()
-    if path.suffix.lower() != ".csv":
-        raise InputError(f"--out must end in .csv, not {str(out)!r}")
+    path = check_out(out, [CSV])
     source = _source(run if isinstance(run, Dataset) else open_run(run))
     with new_file(path, overwrite) as file:
-        table = Table(file, source)
+        table = CsvWriter(file, source)
         for cell in range(len(table.cells)):
             table.write(cell, range(table.replications), range(len(source.periods)))
 
 
-def _source(run: Dataset) -> Source:
+def _source(run: Dataset) -> TableSource:
     if STATUS not in run or PERIOD not in run.dims or not layout.variables(run):
         raise InputError(
             f"only a result of sep can be exported, with its dimension '{PERIOD}' and its array "
@@ -50,4 +48,4 @@ def _source(run: Dataset) -> Source:
 
     keys = table_keys(list(layout.variables(run).values()), run.attrs)
     replications = run.indexes[REPLICATION] if REPLICATION in run.dims else None
-    return Source(read, keys, dimensions, replications, run.indexes[PERIOD])
+    return TableSource(read, keys, dimensions, replications, run.indexes[PERIOD])

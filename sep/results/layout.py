@@ -16,14 +16,17 @@ too. So find arrays with `variables`, `shocks` and `bounds`, which go by the mod
 """
 
 import itertools
+import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sep.model.model import Model
+from sep.settings import Method
+from sep.version import __version__
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -72,6 +75,83 @@ class Column:
         """What it holds where the period was not solved."""
         blanks = {"bound": np.False_, "status": np.int8(MISSING)}
         return blanks.get(self.role, np.float64(np.nan))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A result is cells by replications by periods; cells are numbered row by row from 0."""
+
+    dimensions: dict[str, list[Any]]
+    """The labels of each dimension that spans the cells."""
+    replications: int
+    periods: int
+    columns: list[Column]
+    attrs: dict[str, Any]
+
+    @property
+    def cell_shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.dimensions.values())
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.cell_shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.cell_shape, self.replications, self.periods)
+
+    @property
+    def dimension_names(self) -> tuple[str, ...]:
+        return (*self.dimensions, REPLICATION, PERIOD)
+
+    def cell_labels(self) -> list[tuple[Any, ...]]:
+        return list(itertools.product(*self.dimensions.values()))
+
+    def path_labels(self, cell: tuple[Any, ...], replication: int) -> dict[str, Any]:
+        """The coordinates of a path, from the labels of its cell."""
+        labels = dict(zip(self.dimensions, cell, strict=True))
+        return labels | {REPLICATION: replication + 1} if self.replications > 1 else labels
+
+    def positions(self, *roles: str) -> list[int]:
+        """Where the columns of these roles are."""
+        return [i for i, column in enumerate(self.columns) if column.role in roles]
+
+    @property
+    def status(self) -> int:
+        return self.positions("status")[0]
+
+
+def attributes(
+    command: str, model: Model, methods: Sequence[Method] = (), **own: Any
+) -> dict[str, Any]:
+    """Those of every result, with its `own` and the settings that all of `methods` share."""
+    settings = method_settings(model, methods)
+    return {
+        "model": model.name,
+        "command": command,
+        "featured": " ".join(model.featured),
+        **own,
+        **{name: x for name, x in settings.items() if not isinstance(x, list | None)},
+        **({"dropped": ", ".join(model.dropped)} if model.dropped else {}),
+        "sep_version": __version__,
+    }
+
+
+def solver_attributes(measured_error: float, fits: Mapping[str, Any]) -> dict[str, Any]:
+    """Those known only after the work. `fits` has a fit or None for each labelled part of it."""
+    lines = [
+        f"{label}: {fit['report']}" if label else fit["report"]
+        for label, fit in fits.items()
+        if fit and "report" in fit
+    ]
+    return {"measured_error": measured_error} | ({"fit": "\n".join(lines)} if lines else {})
+
+
+def method_settings(model: Model, methods: Sequence[Method]) -> dict[str, Any]:
+    """Each field of the method, as a list over `methods` unless it is the same in all."""
+    resolved = [asdict(method.resolved(len(model.live_shocks))) for method in methods]
+    found = {name: [each[name] for each in resolved] for first in resolved[:1] for name in first}
+    return {name: each if len(set(each)) > 1 else each[0] for name, each in found.items()}
 
 
 def columns(model: Model, dimensions: Iterable[str] = ()) -> list[Column]:
@@ -133,13 +213,6 @@ def _keys(result: "Dataset", role: str) -> dict[str, str]:
 def cell_dimensions(result: "Dataset") -> list[str]:
     """The dimensions that a sweep or a comparison added."""
     return [str(name) for name in result[STATUS].dims if name not in (PERIOD, REPLICATION)]
-
-
-def paths(result: "Dataset") -> Iterator[dict[str, int]]:
-    """Each path of a result, as positions for `isel`."""
-    names = [str(name) for name in result[STATUS].dims if name != PERIOD]
-    for positions in itertools.product(*(range(result.sizes[name]) for name in names)):
-        yield dict(zip(names, positions, strict=True))
 
 
 @dataclass(frozen=True)

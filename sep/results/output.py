@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from sep.errors import InputError
-from sep.results.csv_table import Follower, new_file
-from sep.results.memory import Memory
-from sep.results.shape import Layout
-from sep.results.source import Sink
-from sep.simulation.plan import Plan
+from sep.results.csv_table import CsvFollower, new_file
+from sep.results.destination import CSV, STORE, check_out
+from sep.results.layout import Layout
+from sep.results.run import Memory, RunDescription, Sink
 
 MOST_BYTES_IN_MEMORY = 64 * 2**20
 _PLAUSIBLE_BYTES = 10**10
@@ -24,31 +23,25 @@ class Output:
     def __init__(
         self, out: str | os.PathLike[str] | None, overwrite: bool, inputs: Iterable[Any] = ()
     ) -> None:
-        suffix = Path(out).suffix.lower() if isinstance(out, str | os.PathLike) else ""
-        if out is not None and suffix not in (".csv", ".zarr"):
-            raise InputError(f"--out must end in .csv or .zarr, not {str(out)!r}")
-        self.path = None if out is None else Path(out).expanduser()
-        for source in (each for each in inputs if isinstance(each, str | os.PathLike)):
-            if self.path and self.path.resolve() == Path(source).expanduser().resolve():
-                raise InputError(f"{out} is an input of this run; choose another --out")
-        self.is_store = suffix == ".zarr"
+        self.path = None if out is None else check_out(out, [CSV, STORE], inputs)
+        self.is_store = self.path is not None and self.path.suffix.lower() == STORE
         self.overwrite = overwrite
         self._sink: Sink | None = None
-        self._table: Follower | None = None
+        self._table: CsvFollower | None = None
 
     @property
     def resumes(self) -> bool:
         return self.is_store and not self.overwrite and self.path is not None and self.path.exists()
 
     @contextmanager
-    def open(self, plan: Plan, cells: Sequence[int]) -> Iterator[Sink]:
+    def open(self, run: RunDescription, cells: Sequence[int]) -> Iterator[Sink]:
         """However the block ends, what the sink has been given is saved."""
         with ExitStack() as stack:
             with self.writing():
-                self._sink = self._open_sink(plan, cells, stack)
+                self._sink = self._open_sink(run, cells, stack)
                 if self.path and not self.is_store:
                     file = stack.enter_context(new_file(self.path, self.overwrite))
-                    self._table = Follower(file, self._sink)
+                    self._table = CsvFollower(file, self._sink)
             try:
                 yield self._sink
             except BaseException:
@@ -85,15 +78,15 @@ class Output:
         again = "without --overwrite" if self.overwrite else "again"
         return f"What is saved in {self.path} is kept: run the same command {again} to carry on."
 
-    def _open_sink(self, plan: Plan, cells: Sequence[int], stack: ExitStack) -> Sink:
-        layout = plan.layout()
+    def _open_sink(self, run: RunDescription, cells: Sequence[int], stack: ExitStack) -> Sink:
+        layout = run.layout
         if not self.is_store and _bytes(layout) <= MOST_BYTES_IN_MEMORY:
             return Memory(layout)
         from sep.results.store.opening import open_store, scratch_store
 
         if self.path and self.is_store:
             _check_fits(layout, self.path)
-            return stack.enter_context(open_store(self.path, plan, cells, self.overwrite))
+            return stack.enter_context(open_store(self.path, run, cells, self.overwrite))
         _check_fits(layout, Path(tempfile.gettempdir()))
         return scratch_store(layout)
 

@@ -11,11 +11,12 @@ from sep.errors import InputError, SepWarning, SolveError
 from sep.inputs.options import Bounds, choose_bounds, choose_method
 from sep.model.model import Model
 from sep.modfile.load import load
-from sep.scenario.output import choose_destination, save
-from sep.scenario.plan import Course, Progress, plan
+from sep.results.output import Output
+from sep.scenario.plan import Course, plan
+from sep.scenario.result import result_of, save
 from sep.scenario.solve import solve
 from sep.scenario.stacked import solve_stacked, why_stacked
-from sep.settings import Method
+from sep.settings import Method, Progress, check_progress
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -71,11 +72,12 @@ def path(
     Raises:
         SolveError: if a period has no solution. Its `result` holds the periods before that one.
     """
-    from sep.scenario.result import dataset
+    from sep.results.dataset import dataset  # xarray is slow to import
 
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of the periods done and the periods in all")
-    destination = choose_destination(out, overwrite, [shocks, announced, hold, initial])
+    check_progress(progress)
+    output = Output(out, overwrite, inputs=(shocks, announced, hold, initial))
+    if output.resumes:
+        raise InputError(f"{out} exists; choose another --out, or replace it with --overwrite")
     model = choose_bounds(load(model), bounds)
     chosen = choose_method(model, method, method_fields, "path")
     course = plan(
@@ -98,11 +100,12 @@ def path(
     else:
         solution = solve(course, progress)
         course, block, engine = solution.course, solution.block, solution.engine
-    result, failure = dataset(course, block, engine), block.failure
-    if destination:
-        save(result, course, destination, overwrite)
+    (layout, arrays), failure = result_of(course, block, engine), block.failure
+    if output.path:
+        save(course, layout, arrays, output)
+    result = dataset(layout, [x[None] for x in arrays], failure.message if failure else "")
     if failure:
-        kept = f" The periods before it are in {destination}." * bool(destination and block)
+        kept = f" The periods before it are in {output.path}." * bool(output.path and block)
         raise SolveError(failure.message + kept, failure, result)
     return result
 

@@ -1,7 +1,7 @@
 """A scenario in the engine's terms: a model, a state, and what agents learn when."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,9 +22,7 @@ from sep.scenario.file import Start
 from sep.scenario.hold import Hold, make_holds, with_holds
 from sep.scenario.inputs import added, last_period, padded
 from sep.scenario.permanent import carried_over
-from sep.settings import Method, whole_number
-
-Progress = Callable[[int, int], None]
+from sep.settings import Method, Progress, whole_number
 
 HOLD_KINDS = ("promise", "surprise")
 FEWEST_PERIODS = 40

@@ -13,7 +13,8 @@ from sep.engine.horizon import HardPeriod, check_horizon
 from sep.errors import SepWarning, SolveError
 from sep.model.model import Array
 from sep.scenario.inputs import added, padded
-from sep.scenario.plan import Course, Progress
+from sep.scenario.plan import Course
+from sep.settings import Progress
 
 SETTLED = 1e-8
 """Our own horizon is doubled until that moves no value by this share of 1 + |value|."""

@@ -9,10 +9,10 @@ from sep.model.model import Model
 from sep.modfile.load import load
 from sep.results.layout import BOUNDS, WITH
 from sep.results.output import Output
-from sep.settings import Method
-from sep.simulation.driver import choose_resources
-from sep.simulation.execution import Progress, execute
+from sep.settings import Method, Progress
+from sep.simulation.execution import execute
 from sep.simulation.plan import Cell, Plan
+from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -43,7 +43,7 @@ def compare(
     "without". If `bounds` names only some to go without, that label is "without NAME, NAME". The
     other options are those of `simulate`.
     """
-    resources = choose_resources(backend, workers, scheduler)
+    where = Workers(backend, workers, scheduler)
     output = Output(out, overwrite, inputs=(shocks, initial))
     model = load(model)
     if not model.bounds:
@@ -55,4 +55,4 @@ def compare(
     chosen = choose_method(model, method, method_fields)
     cells = [Cell(chosen), Cell(chosen, dropped)]
     plan = Plan("compare", model, sample, cells, {BOUNDS: [WITH, label]})
-    return execute(plan, output, resources, progress)
+    return execute(plan, output, where, progress)

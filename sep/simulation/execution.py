@@ -1,25 +1,26 @@
 """Carrying out a plan, and what the caller gets back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from sep.engine.cost import expected_pace
 from sep.engine.horizon import HorizonWatch
-from sep.errors import InputError, SepError, SolveError
+from sep.errors import SepError, SolveError
 from sep.results.layout import PERIOD, failures
-from sep.results.memory import Memory
 from sep.results.output import Output
-from sep.results.source import Sink
-from sep.simulation.cells import ReadyCell, expected_pace, prepare
-from sep.simulation.driver import Driver, Resources
+from sep.results.run import Sink
+from sep.settings import Progress, check_progress
+from sep.simulation.cells import ReadyCell, prepare
 from sep.simulation.plan import Plan
 from sep.simulation.schedule import Schedule
+from sep.simulation.stretch import solve
+from sep.workers.dispatch import Workers
 from sep.workers.pool import WorkerLost
 from sep.workers.signals import Interrupted, StopRequest
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Progress = Callable[[int, int], None]
 
 _FAILURES_QUOTED = 3
 
@@ -27,17 +28,16 @@ _FAILURES_QUOTED = 3
 def execute(
     plan: Plan,
     output: Output,
-    resources: Resources,
+    workers: Workers,
     progress: Progress | None,
     part: tuple[int, int] = (1, 1),
 ) -> "Dataset":
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of the periods done and the periods in all")
+    check_progress(progress)
     cells = _share(plan, *part)
     with StopRequest() as stop:
         run = _Run(plan, output, stop, progress)
         try:
-            sink = run.work(cells, resources)
+            sink = run.work(cells, workers)
         except WorkerLost as error:
             raise WorkerLost(f"{error}. {output.kept()}") from error
     if stop.signal is not None:
@@ -53,7 +53,7 @@ def execute(
 
 def _share(plan: Plan, number: int, parts: int) -> list[int]:
     """The cells of one part. They are dealt out in turn, the costliest first."""
-    costs = [expected_pace(plan.model, cell) for cell in plan.cells]
+    costs = [expected_pace(plan.model, cell.method) for cell in plan.cells]
     return sorted(range(len(costs)), key=lambda cell: -costs[cell])[number - 1 :: parts]
 
 
@@ -66,16 +66,16 @@ class _Run:
         self._reported = 0
         self.watches: list[HorizonWatch] = []
 
-    def work(self, cells: Sequence[int], resources: Resources) -> Sink:
+    def work(self, cells: Sequence[int], workers: Workers) -> Sink:
         if self._plan.command != "sweep" and not self._output.resumes:
             # A model that cannot be simulated should leave no file, and disturb none.
             with self._stop.prompt_ctrl_c():
                 self._prepared = {cell: prepare(self._plan, cell) for cell in cells}
-        with self._output.open(self._plan, cells) as self._sink:
+        with self._output.open(self._plan.description(), cells) as self._sink:
             self._schedule = Schedule(self._plan, self._sink, cells, self._prepare)
             self._step()
             try:
-                Driver(self._schedule, self._stop, self._step).run(resources)
+                workers.run(solve, self._schedule, self._step, lambda: bool(self._stop.signal))
             finally:
                 self._schedule.write()
         self._report()
@@ -98,6 +98,7 @@ class _Run:
         return cell
 
     def _step(self) -> None:
+        self._schedule.write()
         self._output.save(last=False)
         if not self._schedule.finished:
             self._report()
@@ -111,9 +112,9 @@ class _Run:
 
 
 def _dataset(sink: Sink) -> "Dataset":
-    from sep.results.dataset import dataset, lazy_dataset
+    from sep.results.dataset import run_dataset  # xarray is slow to import
 
-    return dataset(sink, sink.arrays()) if isinstance(sink, Memory) else lazy_dataset(sink)
+    return run_dataset(sink)
 
 
 def _solve_error(result: "Dataset", sink: Sink, output: Output, paths: int) -> SolveError:

@@ -9,13 +9,13 @@ from itertools import islice
 
 import numpy as np
 
+from sep.engine.cost import HELD_VALUES, expected_pace
 from sep.errors import Failure
 from sep.model.model import Array
-from sep.results.source import Gap, Sink
-from sep.simulation.cells import ReadyCell, expected_pace
+from sep.results.run import MissingPeriods, Sink
+from sep.simulation.cells import ReadyCell
 from sep.simulation.plan import Plan
 from sep.simulation.segments import Lane, Rows, Track
-from sep.simulation.sizes import HELD_VALUES
 from sep.simulation.stretch import Outcome, Stretch, state_in
 
 LEAST_GAIN_SECONDS = 0.1
@@ -23,6 +23,7 @@ LEAST_GAIN_SECONDS = 0.1
 
 _SLOW_TASK_SECONDS = 3.0
 _FIRST_TASK_DIVISOR = 8
+_TASKS_TIMED = 5
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,15 @@ class Runner:
 
 @dataclass(frozen=True)
 class Job:
-    stretch: Stretch
+    task: Stretch
     runners: list[Runner]
     expected_seconds: float
 
 
 class Schedule:
     """Costly cells go first, and a path is split in time only for a worker with nothing to do."""
+
+    has_short_tasks = True
 
     def __init__(
         self,
@@ -56,10 +59,13 @@ class Schedule:
         prepare: Callable[[int], ReadyCell | None],
     ) -> None:
         self._plan, self._sink, self._prepare = plan, sink, prepare
-        self._paces = {number: expected_pace(plan.model, plan.cells[number]) for number in cells}
+        self._paces = {
+            number: expected_pace(plan.model, plan.cells[number].method) for number in cells
+        }
         order = sorted(self._paces, key=lambda number: -self._paces[number])
         self._gaps = {number: deque(gaps) for number in order if (gaps := sink.gaps(number))}
         self._workers = 1
+        self._timings: list[tuple[float, float]] = []
         self._cell: ReadyCell | None = None
         self._ready: deque[Runner] = deque()
         self._busy: dict[Lane, Runner] = {}
@@ -76,7 +82,11 @@ class Schedule:
     def seconds_left(self) -> float:
         """For one worker."""
         waiting = (self._periods_in(gaps) * self._paces[cell] for cell, gaps in self._gaps.items())
-        return sum(waiting) + sum(runner.seconds_left for runner in self._ready)
+        seconds = sum(waiting) + sum(runner.seconds_left for runner in self._ready)
+        if len(self._timings) > 1:  # The first task has costs that do not come again.
+            spent, expected = map(sum, zip(*self._timings[1:][-_TASKS_TIMED:], strict=True))
+            seconds *= spent / expected
+        return seconds
 
     def useful_workers(self) -> int:
         """How many workers the rest of the run could keep busy."""
@@ -107,14 +117,16 @@ class Schedule:
             runners.append(self._ready.popleft())
         return self._job(runners, min(left, budget // len(runners)))
 
-    def absorb(self, job: Job, outcome: Outcome, *, retime: bool) -> None:
+    def absorb(self, job: Job, outcome: Outcome, *, alone: bool) -> None:
         """Take in an outcome. The periods that it makes known wait for `write`."""
         cell = job.runners[0].cell
         solved = sum(len(piece.rows) for piece in outcome.pieces)
         self.done += solved
+        if alone:
+            self._timings.append((outcome.seconds, job.expected_seconds))
         self._sink.measured_error = max(self._sink.measured_error, outcome.measured_error)
         # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
-        if solved and (retime or outcome.seconds > _SLOW_TASK_SECONDS):
+        if solved and (not alone or outcome.seconds > _SLOW_TASK_SECONDS):
             cell.cost.pace = max(outcome.seconds / solved, cell.cost.pace / 4)
         for runner, piece in zip(job.runners, outcome.pieces, strict=True):
             track, lane = runner.track, runner.lane
@@ -231,7 +243,7 @@ class Schedule:
         )
         return Job(stretch, runners, count * len(runners) * cell.cost.pace)
 
-    def _periods_in(self, gaps: Iterable[Gap]) -> int:
+    def _periods_in(self, gaps: Iterable[MissingPeriods]) -> int:
         burn_in = self._plan.sample.burn_in
         return sum(gap.stop - gap.start + (burn_in if gap.state is None else 0) for gap in gaps)
 

@@ -7,10 +7,10 @@ from sep.inputs.options import Bounds, choose_bounds, choose_method, choose_samp
 from sep.model.model import Model
 from sep.modfile.load import load
 from sep.results.output import Output
-from sep.settings import Method
-from sep.simulation.driver import choose_resources
-from sep.simulation.execution import Progress, execute
+from sep.settings import Method, Progress
+from sep.simulation.execution import execute
 from sep.simulation.plan import Cell, Plan
+from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -65,9 +65,9 @@ def simulate(
         SolveError: if a period has no solution. The other replications are finished first, and
             the error's `result` holds all that was solved.
     """
-    resources = choose_resources(backend, workers, scheduler)
+    where = Workers(backend, workers, scheduler)
     output = Output(out, overwrite, inputs=(shocks, initial))
     model = choose_bounds(load(model), bounds)
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     cell = Cell(choose_method(model, method, method_fields))
-    return execute(Plan("simulate", model, sample, [cell]), output, resources, progress)
+    return execute(Plan("simulate", model, sample, [cell]), output, where, progress)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sep.engine.block import Block
 from sep.engine.blueprint import Blueprint
+from sep.engine.engine import Engine
 from sep.errors import Failure
 from sep.inputs.draws import draw
 from sep.model.model import Array, Model
@@ -14,7 +15,7 @@ from sep.model.model import Array, Model
 
 @dataclass(frozen=True)
 class Stretch:
-    blueprint: Blueprint
+    blueprint: Blueprint[Engine]
     bounds: tuple[str, ...]
     """The bounds of the result, of which this cell may have dropped some."""
     replications: list[int]
@@ -46,7 +47,7 @@ class Outcome:
 
 
 def solve(stretch: Stretch) -> Outcome:
-    engine = stretch.blueprint.engine()
+    engine = stretch.blueprint.built()
     model = engine.model
     began = time.thread_time()
     shocks = np.stack([_surprises(stretch, model, number) for number in stretch.replications])

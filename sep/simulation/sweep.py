@@ -11,10 +11,10 @@ from sep.model.model import Model
 from sep.modfile.load import checked_numbers, load
 from sep.results import layout
 from sep.results.output import Output
-from sep.settings import Method, flag, whole_number
-from sep.simulation.driver import choose_resources
-from sep.simulation.execution import Progress, execute
+from sep.settings import Method, Progress, flag, whole_number
+from sep.simulation.execution import execute
 from sep.simulation.plan import Cell, Plan
+from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -56,7 +56,7 @@ def sweep(
         SolveError: if any cell or replication failed, once the others are finished. Its `result`
             holds them all.
     """
-    resources = choose_resources(backend, workers, scheduler)
+    where = Workers(backend, workers, scheduler)
     output = Output(out, overwrite, inputs=(shocks, initial))
     fixed = {name: value for name, value in (parameters or {}).items() if not _is_list(value)}
     model = load(model, parameters=fixed)
@@ -65,7 +65,7 @@ def sweep(
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     grid = {name: list(values) for name, values in (parameters or {}).items() if name not in fixed}
     plan = _plan(model, sample, _methods(model, method, method_fields), bounds, grid)
-    return execute(plan, output, resources, progress, _checked_part(part, output))
+    return execute(plan, output, where, progress, _checked_part(part, output))
 
 
 def _is_list(value: Any) -> bool:

@@ -107,10 +107,11 @@ class _DaskPool(Pool):
 
     @property
     def size(self) -> int:
-        self.watch()
+        self._watch()
         return max(1, self._threads)
 
-    def watch(self) -> None:
+    def _watch(self) -> None:
+        """Count the threads now and then, and raise `WorkerLost` if a wait would never end."""
         now = time.monotonic()
         if now - self._counted < _COUNT_SECONDS:
             return

@@ -11,16 +11,17 @@ import queue
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from sep.workers.pool import Pool, Result, Task, WorkerLost
-from sep.workers.signals import STOP_SIGNALS, deaf_children
+from sep.workers.signals import STOP_SIGNALS, deaf_children, leave_signals_to_the_coordinator
 
 _ATTEMPTS = 3
-_START = "import sys; sys.path[:] = sys.argv[1:]; from sep.workers.worker import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from sep.workers.local import serve; serve()"
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
@@ -103,3 +104,37 @@ class LocalPool(Pool):
             )
             self._processes.append(process)
         return process
+
+
+def serve() -> None:
+    """A worker's life: tasks come on standard input, and results leave by the output."""
+    leave_signals_to_the_coordinator()
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # A stray print must not end up among the results.
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    while True:
+        reply = _answer(requests.get())
+        try:
+            replies.write(reply)
+            replies.flush()
+        except OSError:
+            os._exit(0)
+
+
+def _listen(requests: queue.SimpleQueue[bytes]) -> None:
+    """The input ends when the parent does, however it died; then so do we, even in mid-task."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))  # noqa: S301 (from our own parent)
+    finally:
+        os._exit(0)
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, task = pickle.loads(request)  # noqa: S301
+        return pickle.dumps((None, function(task)), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        return pickle.dumps((error, None))

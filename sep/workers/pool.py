@@ -1,8 +1,8 @@
 """The interface of a backend."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,9 +12,6 @@ from sep.errors import SepError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-PATIENCE_SECONDS = 0.1
-"""How long to wait for a task before looking up, for signals and for workers that come or go."""
 
 MOST_HELPED_WORKERS = 16
 """With more workers than this, the process that hands out the tasks has no time for any."""
@@ -35,25 +32,6 @@ class Pool(ABC):
     @abstractmethod
     def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
         """Start a task. Keep no more than `size` in flight."""
-
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """The results, in the order of the tasks."""
-        futures: list[Future[Result]] = []
-        running: set[Future[Result]] = set()
-        for task in tasks:
-            while len(running) >= self.size:
-                running = wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).not_done
-                while futures and futures[0].done():
-                    yield futures.pop(0).result()
-            futures.append(self.submit(function, task))
-            running.add(futures[-1])
-        while futures:
-            while wait(futures[:1], PATIENCE_SECONDS).not_done:
-                self.watch()
-            yield futures.pop(0).result()
-
-    def watch(self) -> None:  # noqa: B027
-        """Called now and then during a wait; raises `WorkerLost` if it would never end."""
 
 
 class Inline(Pool):

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
 from types import FrameType
 from typing import Any
@@ -18,7 +18,7 @@ TRY_AGAIN = 75
 class Interrupted(KeyboardInterrupt):
     """A signal stopped the run. What was solved is saved, and is in `result`."""
 
-    def __init__(self, message: str, number: int, gather: Callable[[], Any]) -> None:
+    def __init__(self, message: str, number: int, gather: Callable[[], Any] = lambda: None) -> None:
         super().__init__(message)
         self.exit_code = 128 + number if number == signal.SIGINT else TRY_AGAIN
         self._gather = gather
@@ -29,24 +29,38 @@ class Interrupted(KeyboardInterrupt):
         return self._gather()
 
 
-class StopRequest:
+@contextmanager
+def _handled(handler: Callable[[int, FrameType | None], None], *numbers: int) -> Iterator[None]:
+    is_main = threading.current_thread() is threading.main_thread()
+    heard = [n for n in numbers if is_main and signal.getsignal(n) not in (None, signal.SIG_IGN)]
+    previous = {number: signal.signal(number, handler) for number in heard}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
+
+
+def stop_at_once() -> AbstractContextManager[None]:
+    """For work of which nothing can be saved: a batch system's signal raises `Interrupted`."""
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        raise Interrupted(f"Stopped by {signal.Signals(number).name}.", number)
+
+    return _handled(stop, *(number for number in STOP_SIGNALS if number != signal.SIGINT))
+
+
+class StopRequest(ExitStack):
     """While this is entered, a stop signal is only noted. A second Ctrl-C stops at once."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.signal: signal.Signals | None = None
-        self._previous: dict[int, Any] = {}
         self._prompt = False
 
     def __enter__(self) -> "StopRequest":
-        if threading.current_thread() is threading.main_thread():
-            for number in STOP_SIGNALS:
-                if signal.getsignal(number) not in (None, signal.SIG_IGN):
-                    self._previous[number] = signal.signal(number, self._note)
+        self.enter_context(_handled(self._note, *STOP_SIGNALS))
         return self
-
-    def __exit__(self, *error: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
 
     @contextmanager
     def prompt_ctrl_c(self) -> Iterator[None]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.cli.running import COMMAND, sep
+from tests.cli.running import COMMAND, sep, start
 from tests.engine.small_models import FRAGILE, LINEAR
 from tests.workers.processes import need
 
@@ -103,3 +103,13 @@ def test_a_cluster_gives_the_same_errors(backend):
     assert done.returncode == 0 and done.stdout.count("log10") == 1, done.stderr
     assert sep(*flags, "--out", "a.csv").code == 0
     assert float(rows("b.csv")[0]["mean"]) == pytest.approx(float(rows("a.csv")[0]["mean"]))
+
+
+@pytest.mark.parametrize("command", ["irf", "accuracy"])
+def test_a_batch_systems_signal_asks_to_try_again(command):
+    with start(command, "nk_zlb", "--replications", 2000, "--workers", 1) as process:
+        while "periods" not in (line := process.stderr.readline()):
+            assert line
+        process.terminate()
+        err = process.communicate(timeout=60)[1]
+    assert (process.returncode, err.splitlines()[-1]) == (75, "Stopped by SIGTERM.")

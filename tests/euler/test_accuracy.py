@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sep
-from sep.workers import tasks as crew
+from sep.workers import dispatch
 from tests.engine.small_models import FLOOR, FRAGILE, LINEAR, model
 
 
@@ -59,8 +59,8 @@ def test_the_cheapest_setting_that_meets_the_target_is_named():
 def test_workers_give_the_same_errors(monkeypatch):
     options = {"order": 1, "perturbation": 2, "periods": 150, "replications": 2, "burn_in": 5}
     alone = sep.accuracy("asset_price", workers=1, **options)
-    monkeypatch.setattr(crew, "TRIAL_SECONDS", -1)
-    monkeypatch.setattr(crew, "WORKER_START_SECONDS", 0)
+    monkeypatch.setattr(dispatch, "TRIAL_SECONDS", -1)
+    monkeypatch.setattr(dispatch, "WORKER_START_SECONDS", 1e-12)
     shared = sep.accuracy("asset_price", workers=2, **options)
     np.testing.assert_allclose(10 ** shared["log_error"], 10 ** alone["log_error"], atol=1e-11)
     assert not alone["log_error"].sel(replication=1).equals(alone["log_error"].sel(replication=2))

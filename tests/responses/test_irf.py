@@ -6,7 +6,7 @@ import pytest
 import sep
 from sep.inputs.draws import draw
 from sep.responses import irf
-from sep.workers import tasks as crew
+from sep.workers import dispatch
 from tests.engine.small_models import FLOOR, FRAGILE, LINEAR, model
 
 QUANTILES = ["q5", "q16", "q50", "q84", "q95"]
@@ -80,8 +80,8 @@ def test_a_fan_has_the_scenarios_levels_under_draws():
 def test_workers_give_the_same_result(options, monkeypatch):
     options = options | {"periods": 5, "replications": 6, "order": 1, "initial": "risky"}
     alone = sep.irf("nk_zlb", workers=1, **options)
-    monkeypatch.setattr(crew, "TRIAL_SECONDS", -1)
-    monkeypatch.setattr(crew, "WORKER_START_SECONDS", 0)
+    monkeypatch.setattr(dispatch, "TRIAL_SECONDS", -1)
+    monkeypatch.setattr(dispatch, "WORKER_START_SECONDS", 1e-12)
     monkeypatch.setattr(irf, "TASK_SECONDS", 0)
     shared = sep.irf("nk_zlb", workers=2, **options)
     np.testing.assert_allclose(shared.to_array(), alone.to_array(), atol=1e-8)

@@ -3,8 +3,10 @@
 import pytest
 
 import sep
+from sep.engine import cost
 from sep.results.store import manifest, writer
-from sep.simulation import driver, schedule, sizes, stretch
+from sep.simulation import execution, schedule, stretch
+from sep.workers import dispatch
 from tests.simulation.models import FLOOR, saved
 
 
@@ -21,9 +23,9 @@ def floor(floor_file):
 @pytest.fixture
 def small_steps(monkeypatch):
     """Short runs get many tasks, chunks, saves and seams, and start workers."""
-    monkeypatch.setattr(sizes, "TASK_VALUES", 400)
+    monkeypatch.setattr(cost, "TASK_VALUES", 400)
     monkeypatch.setattr(schedule, "LEAST_GAIN_SECONDS", 0)
-    monkeypatch.setattr(driver, "WORKER_START_SECONDS", 1e-12)
+    monkeypatch.setattr(dispatch, "WORKER_START_SECONDS", 1e-12)
     monkeypatch.setattr(manifest, "CHUNK_VALUES", 256)
     monkeypatch.setattr(writer, "SAVE_SECONDS", 0)
 
@@ -37,5 +39,5 @@ def solved(monkeypatch):
         stretches.append(task)
         return stretch.solve(task)
 
-    monkeypatch.setattr(driver, "solve", solve)
+    monkeypatch.setattr(execution, "solve", solve)
     return stretches

@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import sep
+from sep.engine import cost
 from sep.results.store import files
-from sep.simulation import cells, driver, segments, sizes
+from sep.simulation import cells, segments
+from sep.workers import dispatch
 from sep.workers.pool import Pool
 from tests.simulation.models import NEAR_UNIT_ROOT, QUICK, TRAP, assert_true, saved, true_paths
 
@@ -36,8 +38,8 @@ def seams(request, small_steps, monkeypatch):
         verdicts.append(meets(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr(driver, "_open_pool", lambda *_: nullcontext(Shuffled()))
-    monkeypatch.setattr(driver, "wait", one_ends)
+    monkeypatch.setattr(dispatch.Workers, "pool", lambda *_, **__: nullcontext(Shuffled()))
+    monkeypatch.setattr(dispatch, "wait", one_ends)
     monkeypatch.setattr(segments, "meets", noting)
     return verdicts
 
@@ -68,15 +70,15 @@ def test_a_stalled_worker_does_not_let_unverified_periods_pile_up(floor, small_s
 
     def all_but_the_first(running, *_):
         _, *others = running
-        ahead.extend(running[future].stretch.start for future in others if stalled)
+        ahead.extend(running[future].task.start for future in others if stalled)
         if not others:
             stalled.clear()
         return SimpleNamespace(done=others if stalled else list(running))
 
     stalled = [True]
-    monkeypatch.setattr(driver, "_open_pool", lambda _: nullcontext(pool))
-    monkeypatch.setattr(driver, "wait", all_but_the_first)
-    monkeypatch.setattr(sizes, "_LEAD_INS_A_LANE", 3)
+    monkeypatch.setattr(dispatch.Workers, "pool", lambda *_, **__: nullcontext(pool))
+    monkeypatch.setattr(dispatch, "wait", all_but_the_first)
+    monkeypatch.setattr(cost, "_LEAD_INS_A_LANE", 3)
     assert_true(sep.simulate(floor, periods=6000, workers=2, **QUICK), floor)
     assert 500 < max(ahead) < 3000
 

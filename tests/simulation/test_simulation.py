@@ -64,7 +64,7 @@ def test_given_shocks_set_the_length_and_are_zero_beyond_it():
 
 
 def test_announced_shocks_are_foreseen_across_tasks(monkeypatch):
-    monkeypatch.setattr("sep.simulation.sizes.TASK_VALUES", 1)
+    monkeypatch.setattr("sep.engine.cost.TASK_VALUES", 1)
     result = sep.simulate(INPUTS / "announced_shock.mod", shocks={"e": [0] * 4}, order=0)
     np.testing.assert_allclose(result["p"], [0.25, 0.5, 1, 0], atol=1e-12)
     assert result["news"].values.tolist() == [0, 0, 1, 0]

@@ -9,13 +9,15 @@ import sys
 import time
 
 import sep
+from sep.engine import cost
 from sep.results.store import manifest, writer
-from sep.simulation import driver, schedule, segments, sizes
+from sep.simulation import schedule, segments
+from sep.workers import dispatch
 
-sizes.TASK_VALUES = 3500
+cost.TASK_VALUES = 3500
 schedule.LEAST_GAIN_SECONDS = writer.SAVE_SECONDS = 0
-driver.WORKER_START_SECONDS = 1e-12
-sizes._LEAD_INS_A_LANE = 8
+dispatch.WORKER_START_SECONDS = 1e-12
+cost._LEAD_INS_A_LANE = 8
 manifest.CHUNK_VALUES = 1024
 meets = segments.meets
 

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import sep
+from sep.workers.dispatch import TaskList, keep_busy
 from tests.simulation.models import NEAR_UNIT_ROOT, assert_true
 
 DEADLINE_SECONDS = 150
@@ -35,6 +36,12 @@ def is_alive(process: psutil.Process) -> bool:
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def mapped(pool, function, tasks):
+    work = TaskList(tasks, lambda result: None)
+    keep_busy(pool, function, work)
+    return work.results()
 
 
 class Job:

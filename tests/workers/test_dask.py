@@ -9,10 +9,10 @@ import psutil
 import pytest
 
 import sep
-from sep.workers.backends import open_backend
+from sep.workers.dispatch import Workers
 from sep.workers.pool import WorkerLost
 from tests.simulation.models import NEAR_UNIT_ROOT, QUICK, assert_true
-from tests.workers.processes import Job, assert_resumes, need
+from tests.workers.processes import Job, assert_resumes, mapped, need
 
 
 @pytest.fixture
@@ -87,18 +87,18 @@ def test_ctrl_c_saves_and_ends_the_cluster(floor, floor_file, call, solved):
 
 
 def test_errors_of_tasks_are_passed_on(cluster):
-    with open_backend(cluster) as pool:
-        assert list(pool.map(math.factorial, range(5))) == [1, 1, 2, 6, 24]
+    with Workers(cluster).pool() as pool:
+        assert mapped(pool, math.factorial, range(5)) == [1, 1, 2, 6, 24]
         with pytest.raises(ValueError, match="negative"):
-            list(pool.map(math.factorial, [-1]))
+            mapped(pool, math.factorial, [-1])
 
 
 def test_a_cluster_that_loses_all_its_workers_is_given_up(cluster, monkeypatch):
     monkeypatch.setattr("sep.workers.dask.DESERTED_SECONDS", 0)
-    with open_backend(cluster) as pool, pytest.raises(WorkerLost, match="no workers"):
+    with Workers(cluster).pool() as pool, pytest.raises(WorkerLost, match="no workers"):
         assert pool.size == 3
         cluster.scale(0)
-        list(pool.map(abs, range(10**5)))
+        mapped(pool, abs, range(10**5))
 
 
 def test_a_scheduler_that_is_not_there_is_an_error(distributed, monkeypatch, tmp_path):
@@ -109,7 +109,7 @@ def test_a_scheduler_that_is_not_there_is_an_error(distributed, monkeypatch, tmp
         for scheduler in (address, tmp_path / "none.json"):
             with (
                 pytest.raises(sep.InputError, match="scheduler"),
-                open_backend("dask", None, scheduler),
+                Workers("dask", None, scheduler).pool(),
             ):
                 pass
 

@@ -10,11 +10,11 @@ import pytest
 
 import sep
 from sep.results.layout import tally
-from sep.workers.backends import open_backend
+from sep.workers.dispatch import Workers
 from sep.workers.local import available_cores
 from sep.workers.pool import WorkerLost
 from tests.simulation.models import QUICK, assert_true
-from tests.workers.processes import Job, assert_agrees, assert_resumes
+from tests.workers.processes import Job, assert_agrees, assert_resumes, mapped
 
 
 @pytest.fixture
@@ -28,14 +28,14 @@ def test_workers_of_a_script_without_a_guard_give_the_true_paths(floor_file, tmp
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_pool_maps_in_order_and_passes_errors_on(workers):
-    with open_backend("local", workers) as pool:
-        assert list(pool.map(math.factorial, [20_000, 3, 1, 4]))[1:] == [6, 1, 24]
+    with Workers("local", workers).pool() as pool:
+        assert mapped(pool, math.factorial, [20_000, 3, 1, 4])[1:] == [6, 1, 24]
         with pytest.raises(ValueError, match="negative"):
-            list(pool.map(math.factorial, [1, -1]))
+            mapped(pool, math.factorial, [1, -1])
 
 
 def test_a_task_that_kills_every_worker_is_an_error():
-    with open_backend("local", 2) as pool, pytest.raises(WorkerLost, match="exit code 3"):
+    with Workers("local", 2).pool() as pool, pytest.raises(WorkerLost, match="exit code 3"):
         pool.submit(os._exit, 3).result()
 
 
@@ -83,9 +83,9 @@ def test_workers_and_the_lock_go_with_a_killed_job(floor, floor_file, call, solv
 # Forked from one warm process, each attempt is at work within milliseconds, and mostly writing.
 KILLS = """
 import os, random, signal, sys, time, sep
-from sep.run import sizes
+from sep.engine import cost
 from sep.results.store import manifest, opening, writer
-sizes.TASK_VALUES, manifest.CHUNK_VALUES, writer.SAVE_SECONDS = 700, 256, 0
+cost.TASK_VALUES, manifest.CHUNK_VALUES, writer.SAVE_SECONDS = 700, 256, 0
 model = sep.load(sys.argv[1])
 options = dict(order=0, horizon=2, workers=1)
 sep.simulate(model, periods=5, **options)

@@ -62,7 +62,7 @@ def test_the_command_speaks_once_and_an_error_ends_all_ranks(floor, floor_file, 
 
 
 def test_separate_worlds_are_detected(ranks):
-    script = "from sep.workers.backends import enlist; enlist('mpi')"
+    script = "from sep.workers.dispatch import enlist; enlist('mpi')"
     assert "separate worlds" in run(sys.executable, "-c", script, SLURM_NTASKS="4").stderr
     assert run(MPIEXEC, "-n", "1", sys.executable, "-c", script, SLURM_NTASKS="4").returncode == 0
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sep.errors import InputError
-from sep.results.layout import PERIOD, REPLICATION, Column, claim
-from sep.results.shape import Layout
+from sep.results.layout import PERIOD, REPLICATION, Column, Layout, claim
 from sep.results.store import files
 
 FORMAT = 1

@@ -1,18 +1,23 @@
 """Opening a store for writing: to begin it, resume it, extend it or replace it."""
 
+import errno
+import os
 import shutil
+import sys
 import tempfile
+import threading
 import time
+import warnings
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from sep.errors import InputError
-from sep.results.shape import Layout
+from sep.errors import InputError, SepWarning
+from sep.results.layout import Layout
+from sep.results.run import RunDescription
 from sep.results.store import files
-from sep.results.store.locks import Busy, Locks
 from sep.results.store.manifest import (
     RECORD,
     Manifest,
@@ -23,28 +28,35 @@ from sep.results.store.manifest import (
 )
 from sep.results.store.settings import differences, save_shocks, settings_of
 from sep.results.store.writer import Writer
-from sep.simulation.plan import Plan
 
 _SETUP_BYTE, _FIRST_CELL_BYTE = 0, 1
 _ALL_CELLS = 2**30
 _SETUP_SECONDS = 120
 _LOCK, _VOID = "lock", "void"
 
+_TAKEN = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+
+# A process is never refused its own lock, and loses it on closing any handle to the file.
+_open_here: set[Path] = set()
+_mutex = threading.Lock()
+
 
 @contextmanager
-def open_store(root: Path, plan: Plan, cells: Sequence[int], overwrite: bool) -> Iterator[Writer]:
+def open_store(
+    root: Path, run: RunDescription, cells: Sequence[int], overwrite: bool
+) -> Iterator[Writer]:
     """The store, with `cells` locked against other jobs."""
     _check_is_ours(root)
     (root / RECORD).mkdir(parents=True, exist_ok=True)
     try:
         with Locks(root / RECORD / _LOCK) as locks:
-            if len(cells) == len(plan.cells):
+            if len(cells) == run.layout.cells:
                 locks.acquire(_FIRST_CELL_BYTE, _ALL_CELLS)
             else:
                 for cell in cells:
                     locks.acquire(_FIRST_CELL_BYTE + cell)
             _wait_for_setup_lock(locks)
-            store = Writer(root, _set_up(root, plan, overwrite))
+            store = Writer(root, _set_up(root, run, overwrite))
             locks.release(_SETUP_BYTE)
             store.survey(cells)
             yield store
@@ -71,7 +83,7 @@ def _check_is_ours(root: Path) -> None:
         raise InputError(f"{root} exists and is not a store that sep wrote; choose another --out")
 
 
-def _wait_for_setup_lock(locks: Locks) -> None:
+def _wait_for_setup_lock(locks: "Locks") -> None:
     """The jobs of an array start together, and take turns."""
     deadline = time.monotonic() + _SETUP_SECONDS
     while True:
@@ -83,25 +95,25 @@ def _wait_for_setup_lock(locks: Locks) -> None:
             time.sleep(0.05)
 
 
-def _set_up(root: Path, plan: Plan, overwrite: bool) -> Manifest:
+def _set_up(root: Path, run: RunDescription, overwrite: bool) -> Manifest:
     if overwrite or (root / RECORD / _VOID).exists():
         _empty(root)
     if manifest_path(root).exists():
-        manifest = _extended(root, read_manifest(root), plan)
+        manifest = _extended(root, read_manifest(root), run)
     elif (root / RECORD / "cells").exists():
         raise InputError(f"{manifest_path(root)} is missing; restore it, or run with --overwrite")
     else:
-        manifest = new_manifest(root, settings_of(plan), plan.layout())
-    if plan.sample.shocks is not None:
-        save_shocks(root, plan.sample.shocks)
+        manifest = new_manifest(root, settings_of(run), run.layout)
+    if run.shocks is not None:
+        save_shocks(root, run.shocks)
     write_manifest(root, manifest)
     return manifest
 
 
-def _extended(root: Path, stored: Manifest, plan: Plan) -> Manifest:
-    found = list(differences(root, stored, plan))
-    sizes = {"periods": plan.sample.periods, "replications": plan.sample.replications}
-    if not found and _names(stored.layout) != _names(plan.layout()):
+def _extended(root: Path, stored: Manifest, run: RunDescription) -> Manifest:
+    found = list(differences(root, stored, run))
+    sizes = {"periods": run.layout.periods, "replications": run.layout.replications}
+    if not found and _names(stored.layout) != _names(run.layout):
         found = [f"sep {stored.layout.attrs['sep_version']} gave it other arrays"]
     if found:
         raise InputError(
@@ -132,3 +144,63 @@ def _empty(root: Path) -> None:
         else:
             path.unlink()
     (record / _VOID).unlink()
+
+
+class Busy(Exception):
+    """Another job holds the lock."""
+
+
+class Locks:
+    """One writer for each cell of a store.
+
+    Each lock is on one byte of one file. The operating system holds it, and lets go when the
+    process ends, however it ends.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.resolve()
+        self._supported = True
+
+    def __enter__(self) -> "Locks":
+        with _mutex:
+            if self._path in _open_here:
+                raise Busy
+            self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+            _open_here.add(self._path)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with _mutex:
+            os.close(self._file)
+            _open_here.remove(self._path)
+
+    def acquire(self, start: int, count: int = 1) -> None:
+        try:
+            self._apply(start, count, lock=True)
+        except OSError as error:
+            if error.errno in _TAKEN:
+                raise Busy from None
+            self._supported = False
+            warnings.warn(
+                f"{self._path.parent.parent} is on a file system without locks ({error.strerror}), "
+                "so nothing stops a second job from writing to it; take care that none does",
+                SepWarning,
+                stacklevel=2,
+            )
+
+    def release(self, start: int, count: int = 1) -> None:
+        self._apply(start, count, lock=False)
+
+    def _apply(self, start: int, count: int, *, lock: bool) -> None:
+        if not self._supported:
+            return
+        if sys.platform == "win32":
+            import msvcrt
+
+            os.lseek(self._file, start, os.SEEK_SET)
+            msvcrt.locking(self._file, msvcrt.LK_NBLCK if lock else msvcrt.LK_UNLCK, count)
+        else:
+            import fcntl
+
+            operation = fcntl.LOCK_EX | fcntl.LOCK_NB if lock else fcntl.LOCK_UN
+            fcntl.lockf(self._file, operation, count, start)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sep.errors import InputError, SepWarning
 from sep.results.layout import FAILED, FailedPath
-from sep.results.source import Gap, Ledger
+from sep.results.run import MissingPeriods, SolvedPeriods
 from sep.results.store import files
 from sep.results.store.chunks import Chunks, Place, Receipt, cell_folder
 from sep.results.store.manifest import Manifest, read_manifest
@@ -27,7 +27,7 @@ def open_run(path: str | os.PathLike[str]) -> "Dataset":
 
     Periods that are not solved yet, or whose files are damaged, are NaN, and a warning says which.
     """
-    from sep.results.dataset import lazy_dataset
+    from sep.results.dataset import run_dataset
 
     root = Path(path).expanduser()
     if root.suffix.lower() == ".csv":
@@ -36,10 +36,10 @@ def open_run(path: str | os.PathLike[str]) -> "Dataset":
     store.survey(range(store.layout.cells))
     if missing := store.describe_missing():
         warnings.warn(f"{root} is incomplete: {missing}", SepWarning, stacklevel=2)
-    return lazy_dataset(store)
+    return run_dataset(store)
 
 
-class Reader(Ledger):
+class Reader(SolvedPeriods):
     """The store as it was when surveyed."""
 
     def __init__(self, root: Path, manifest: Manifest) -> None:
@@ -108,14 +108,14 @@ class Reader(Ledger):
         if since < periods:
             yield range(since, periods)
 
-    def unsolved(self, cell: int) -> Iterator[Gap]:
+    def unsolved(self, cell: int) -> Iterator[MissingPeriods]:
         """The holes that can be filled, without their states."""
         for replication in range(self.layout.replications):
             failure = self.failures.get((cell, replication))
             last = self.layout.periods if failure is None else failure.period - 1
             for hole in self.holes(cell, replication):
                 if hole.start < last:
-                    yield Gap(replication, hole.start, min(hole.stop, last), None)
+                    yield MissingPeriods(replication, hole.start, min(hole.stop, last), None)
 
     def describe_missing(self) -> str:
         """Empty if nothing is missing."""

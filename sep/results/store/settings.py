@@ -8,29 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from sep.inputs.tables import is_named, read_state
 from sep.model.model import Array
+from sep.results.layout import method_settings
+from sep.results.run import RunDescription
 from sep.results.store import files
 from sep.results.store.manifest import RECORD, Manifest
 from sep.settings import flag
-from sep.simulation.plan import Plan
 
 _FLAGS = {"parameters": "--set", "defines": "-D", "distributions": "--distribution"}
 # These follow from the others, or are only a matter of names.
 _NOT_COMPARED = ("format", "main", "steady_state")
 
 
-def settings_of(plan: Plan) -> dict[str, Any]:
-    sample, initial = plan.sample, plan.sample.initial
-    if initial is not None and not is_named(initial):
-        initial = read_state(initial, plan.model).tolist()
+def settings_of(run: RunDescription) -> dict[str, Any]:
+    attrs = run.layout.attrs
     settings = {
-        "command": plan.command,
-        "model": plan.model.recipe() if plan.model.source else {},
-        "method": plan.method_settings(),
-        "seed": sample.seed if sample.shocks is None else None,
-        "burn_in": sample.burn_in,
-        "initial": initial,
+        "command": attrs["command"],
+        "model": run.model.recipe() if run.model.source else {},
+        "method": method_settings(run.model, run.methods),
+        "seed": attrs.get("seed"),
+        "burn_in": attrs.get("burn_in", 0),
+        "initial": run.initial,
     }
     return json.loads(json.dumps(settings))
 
@@ -41,17 +39,20 @@ def save_shocks(root: Path, shocks: Array) -> None:
     files.ensure_file(_shocks_path(root), content.getvalue(), durable=True)
 
 
-def differences(root: Path, stored: Manifest, plan: Plan) -> Iterator[str]:
-    """Why `plan` is not the stored run, or a longer one."""
-    old, new, layout = stored.settings, settings_of(plan), stored.layout
+def differences(root: Path, stored: Manifest, run: RunDescription) -> Iterator[str]:
+    """Why `run` is not the stored run, or a longer one."""
+    old, new, layout = stored.settings, settings_of(run), stored.layout
     if old["command"] != new["command"]:
         yield f"it was made by sep {old['command']}"
         return
     yield from _model_differences(old["model"], new["model"])
-    yield from _changes(layout.dimensions, plan.dimensions, "the sweep over {}".format)
-    if list(layout.dimensions) != list(plan.dimensions) and layout.dimensions == plan.dimensions:
+    yield from _changes(layout.dimensions, run.layout.dimensions, "the sweep over {}".format)
+    if (
+        list(layout.dimensions) != list(run.layout.dimensions)
+        and layout.dimensions == run.layout.dimensions
+    ):
         yield f"the parameters came in the order {', '.join(layout.dimensions)}"
-    if layout.dimensions == plan.dimensions:
+    if layout.dimensions == run.layout.dimensions:
         # A setting that a later version adds cannot have mattered.
         yield from _changes(old["method"], {key: new["method"].get(key) for key in old["method"]})
     yield from _changes({"burn_in": old["burn_in"]}, {"burn_in": new["burn_in"]})
@@ -59,12 +60,12 @@ def differences(root: Path, stored: Manifest, plan: Plan) -> Iterator[str]:
         yield "the initial state differs"
     if (old["seed"] is None) != (new["seed"] is None):
         yield "its shocks were given" if old["seed"] is None else "its shocks were drawn"
-    elif plan.sample.shocks is None:
+    elif run.shocks is None:
         yield from _changes({"seed": old["seed"]}, {"seed": new["seed"]})
     else:
-        yield from _shock_differences(root, plan.sample.shocks, old["burn_in"] + layout.periods)
+        yield from _shock_differences(root, run.shocks, old["burn_in"] + layout.periods)
     for name in ("periods", "replications"):
-        was, now = getattr(layout, name), getattr(plan.sample, name)
+        was, now = getattr(layout, name), getattr(run.layout, name)
         if now < was:
             yield f"{flag(name)} was {was} and is now {now}, but can only grow"
 

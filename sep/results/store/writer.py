@@ -9,7 +9,7 @@ import numpy as np
 
 from sep.errors import Failure, InputError
 from sep.model.model import Array
-from sep.results.source import Gap, Sink
+from sep.results.run import MissingPeriods, Sink
 from sep.results.store import files
 from sep.results.store.chunks import Place, Receipt, cell_folder
 from sep.results.store.manifest import Manifest
@@ -46,7 +46,7 @@ class Writer(Reader, Sink):
         self._unsaved: dict[Place, _Unsaved] = {}
         self._next_save = time.monotonic() + SAVE_SECONDS
 
-    def gaps(self, cell: int) -> list[Gap]:
+    def gaps(self, cell: int) -> list[MissingPeriods]:
         height, length = self.manifest.chunk_shape
         gaps, states = [], {}
         for gap in self.unsolved(cell):

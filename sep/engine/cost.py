@@ -1,6 +1,11 @@
-"""How many periods go into one task, and into one lane of a path that is split in time."""
+"""What periods cost, and so how many go into a task or into a segment of a split path."""
 
 from dataclasses import dataclass
+
+from sep.errors import SepError
+from sep.model.model import Model
+from sep.settings import Method
+from sep.solve.quadrature import quadrature_size
 
 TASK_SECONDS = 0.4
 """Short enough for a prompt stop and a lively progress bar, and long beside the cost of a task."""
@@ -13,6 +18,12 @@ _LONGEST_TASK_SECONDS = 1.5
 _LEAD_INS_A_LANE = 32
 _LEAD_INS_A_PART = 16
 _TASKS_A_LANE = 4
+
+# For one variable at one node of the tree, over all the Newton steps of a period.
+_SECONDS_A_VALUE = {"kernel": 4.5e-9, "superlu": 4.5e-6}
+_VALUES_A_NODE = 8  # What a node costs beside its variables.
+VECTOR_LANES = 8
+_MOST_TAILS = 10**12
 
 
 @dataclass
@@ -42,3 +53,21 @@ class Cost:
         efficient = max(_LEAD_INS_A_LANE * self.overlap, _TASKS_A_LANE * self.task_periods(workers))
         affordable = max(2 * self.overlap, HELD_VALUES // (workers * self.width))
         return min(efficient, affordable)
+
+
+def expected_pace(model: Model, method: Method) -> float:
+    """A rough guess at the seconds a period, which is the same on every machine."""
+    method = method.resolved(len(model.live_shocks))
+    try:
+        nodes = tails(model, method) * method.horizon
+    except SepError:
+        return 0.0  # It will be refused, with the reason, when its turn comes.
+    return nodes * (len(model.unknowns) + _VALUES_A_NODE) * _SECONDS_A_VALUE[method.solver]
+
+
+def tails(model: Model, method: Method) -> int:
+    if method.order == 0:
+        return 1
+    children = quadrature_size(model, method)
+    tails = children**method.order if method.tree == "full" else 1 + method.order * (children - 1)
+    return min(tails, _MOST_TAILS)
