@@ -27,6 +27,8 @@ from sep.algebra.newton import (
 WORK = 3e6
 """Operations to spend on one block before giving up; some seconds."""
 _STARTS = 60
+_FLAT = 1e-11
+"""A singular value of the scaled Jacobian that is only rounding."""
 _MOST_SUBSTITUTED = 400
 """Unknowns; the work of substitution grows as their square."""
 
@@ -158,3 +160,42 @@ def _by_blocks(residuals: Sequence[Expr], guess: Point, effort: float) -> tuple[
         if not still_unsolved:
             return other, []
     return point, unsolved
+
+
+def bracketed_root(residual: Expr, x: Expr, guess: Sequence[float]) -> float | None:
+    """By bisection: between two guesses, or at the change of sign that is nearest to one."""
+    evaluate = Evaluator([residual])
+
+    def signs(points: Array) -> Array:
+        return np.sign(np.broadcast_to(evaluate(lambda _: points)[0], points.shape))
+
+    low, high = guess[0], guess[-1]
+    if low == high:
+        steps = (abs(low) or 1.0) / 50 * np.repeat(2 ** (np.arange(100) / 2), 2)
+        points = np.append([low, low], low + steps * np.resize([-1, 1], len(steps)))
+        crossed = np.flatnonzero(signs(points[2:]) * signs(points[:-2]) <= 0)
+        low, high = points[crossed[0] + np.array([0, 2])] if len(crossed) else (low, high)
+    for _ in range(20):
+        points = np.linspace(low, high, 33)
+        crossed = np.flatnonzero(signs(points[1:]) * signs(points[:1]) <= 0)
+        if not len(crossed):
+            return None
+        low, high = points[crossed[0] : crossed[0] + 2]
+    root = nearest_root([residual], {x: float(low)}, steps=2)  # and not a pole
+    return root[x] if root else None
+
+
+@np.errstate(all="ignore")
+def free_unknowns(residuals: Sequence[Expr], root: Point, candidates: Sequence[Expr]) -> list[Expr]:
+    """The first of the candidates that can each be chosen at will, where a root is not isolated."""
+    system, x = _whole(residuals, root)
+    jacobian = system.at(x).scaled_jacobian
+    if not np.isfinite(jacobian).all() or np.linalg.svd(jacobian, compute_uv=False)[-1] > _FLAT:
+        return []
+    _, sizes, directions = np.linalg.svd(jacobian)
+    moves = dict(zip(root, directions[sizes <= _FLAT].T, strict=True))
+    free: list[Expr] = []
+    for candidate in candidates:
+        if np.linalg.matrix_rank([moves[x] for x in (*free, candidate)], 1e-6) > len(free):
+            free.append(candidate)
+    return free

@@ -171,7 +171,7 @@ def innovations(model: HasShocks) -> list[Innovation]:
         loading[:i] = 0
         left -= np.outer(loading, loading)
         given = model.distributions.get(name)
-        found.append(Innovation(i, loading, _scaled(given, 1 / loading[i]) if given else NORMAL))
+        found.append(Innovation(i, loading, scaled(given, 1 / loading[i]) if given else NORMAL))
     stderrs = np.sqrt(np.abs(np.diag(model.covariance)))
     if np.any(np.abs(left) > 1e-5 * np.outer(stderrs, stderrs)):
         raise ModelError("the covariance of the shocks is not positive semidefinite")
@@ -184,6 +184,6 @@ def loadings(model: HasShocks) -> Array:
     return np.reshape(columns, (len(columns), len(model.shocks))).T
 
 
-def _scaled(given: Distribution, factor: float) -> Distribution:
+def scaled(given: Distribution, factor: float) -> Distribution:
     means, stderrs = [x * factor for x in given.means], [x * factor for x in given.stderrs]
     return replace(given, means=means, stderrs=stderrs)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from sep.algebra.expression import Array, Evaluator, Expr, symbols, walk
 from sep.errors import InputError, Location, ModelError, SepWarning, listed, suggestion
 from sep.model.bounds import Bound, steady_branches, stem
-from sep.model.distributions import declare
+from sep.model.distributions import declare, scaled
 from sep.model.recipe import Source, checked_numbers
 from sep.model.scenario import Scenario
 
@@ -61,6 +62,8 @@ class Model:
     scenario: Scenario = field(default_factory=Scenario)
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """`periods` and fields of `Method`, from the file's own commands."""
+    first_order: bool = False
+    """Whether the file asks for a linear rule, to which the size of the shocks does not matter."""
     featured: tuple[str, ...] = ()
     """The variables that the file plots or lists."""
     notes: tuple[str, ...] = ()
@@ -239,6 +242,22 @@ class Model:
         """The model with other distributions for those shocks."""
         declared = declare(self.shocks, self.covariance, {**self.distributions, **distributions})
         return replace(self, distributions=declared.distributions, covariance=declared.covariance)
+
+    def with_scaled_shocks(self, factor: float) -> "Model":
+        """The model with every standard deviation multiplied by `factor`."""
+        if not (isinstance(factor, Real) and 0 < float(factor) < 1e30):
+            raise InputError(f"--scale-shocks must be a positive number, not {factor!r}")
+        if (factor := float(factor)) == 1:
+            return self
+        source = self.source and replace(
+            self.source, scale_shocks=self.source.scale_shocks * factor
+        )
+        return replace(
+            self,
+            covariance=self.covariance * factor**2,
+            distributions={name: scaled(law, factor) for name, law in self.distributions.items()},
+            source=source,
+        )
 
     def expression(self, text: str) -> Expr:
         """Text in the syntax of the model block, which may use its `#` locals, as an Expr."""

@@ -35,6 +35,11 @@ class Source:
     steady_function: SteadyFunction | None = None
     solution: Solution | None = None
     """The steady state, once found. Reusing it gives the same model to the last digit."""
+    script_is_guess: bool = False
+    """Whether the MATLAB file for the steady state has turned out to give only a part of it."""
+    experiment: int | None = None
+    """The simulation command, from 1, at which the file is taken to end."""
+    scale_shocks: float = 1.0
 
     def to_json(self) -> dict[str, Any]:
         assert self.solution
@@ -48,6 +53,9 @@ class Source:
             "steady_state": _encoded(self.solution.levels),
             "steady_state_given": _encoded(self.solution.given),
             "steady_state_by_function": self.solution.by_function,
+            "steady_state_script_is_guess": self.script_is_guess,
+            "experiment": self.experiment,
+            "scale_shocks": self.scale_shocks,
         }
 
     @classmethod
@@ -63,6 +71,9 @@ class Source:
             numbers("parameters"),
             numbers("exogenous"),
             solution=Solution(numbers("steady_state"), numbers("steady_state_given"), by_function),
+            script_is_guess=stored.get("steady_state_script_is_guess", False),
+            experiment=stored.get("experiment"),
+            scale_shocks=stored.get("scale_shocks", 1.0),
         )
 
 

@@ -1,6 +1,7 @@
 """Putting a Model together from a file that has been read."""
 
 import contextlib
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,8 @@ from pathlib import PurePath
 
 import numpy as np
 
-from sep.algebra.expression import Expr, constant, symbol, symbols
+from sep.algebra.expression import Evaluator, Expr, constant, rewrite, switch, symbol, symbols
+from sep.algebra.gradient import is_root
 from sep.algebra.timing import steady_name
 from sep.errors import Location, ModelError, lines, listed
 from sep.model.model import Model
@@ -36,7 +38,9 @@ def assemble(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Model
     roots = [equation.residual for equation in system.equations]
     written = set(symbols(roots))
     roots += [*(x for c in system.constraints for x in c.expressions), *system.hidden.values()]
-    become = dict(zip(roots, folded(file, found, roots), strict=True))
+    become = dict(
+        zip(roots, _with_magnitudes(file, found, folded(file, found, roots)), strict=True)
+    )
     meanings = {name: become[meaning] for name, meaning in system.hidden.items()}
     scenario = _scenario(file, system, found)
     defaults = {"periods": scenario.periods} if scenario.periods else {}
@@ -64,6 +68,7 @@ def assemble(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Model
         meanings=meanings,
         scenario=scenario,
         defaults=defaults | file.defaults,
+        first_order=file.first_order,
         featured=_featured(file),
         interpreter=partial(_interpret, file, system, found),
     )
@@ -85,6 +90,25 @@ def folded(file: ModFile, found: SteadyState, roots: list[Expr]) -> list[Expr]:
         x: x + found.levels[x.name] for x in symbols(roots) if file.kind(x.name) in EXOGENOUS
     }
     return fold(roots, values)
+
+
+def _with_magnitudes(file: ModFile, found: SteadyState, roots: list[Expr]) -> list[Expr]:
+    """With sqrt(x^2) as abs(x) where x rests at zero, since the chain rule gives 0/0 there."""
+
+    def at_rest(x: Expr) -> float:
+        name = x.name.partition("(")[0]  # a hidden variable for a long lag is named after it
+        return 0.0 if file.kind(name) in EXOGENOUS else found.levels.get(name, math.nan)
+
+    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
+        if not is_root(node) or args[0].op not in ("pow", "mul"):
+            return None
+        x, other = args[0].args
+        power = other.value if args[0].op == "pow" else 2 if other is x else math.nan
+        if power % 2 != 0 or power < 0 or Evaluator([x])(at_rest)[0] != 0:
+            return None
+        return switch(x, x, -x) ** (power * {"sqrt": 1 / 2, "cbrt": 1 / 3}.get(node.op, args[-1]))
+
+    return rewrite(roots, rule)
 
 
 def _interpret(file: ModFile, system: SymbolicSystem, found: SteadyState, text: str) -> Expr:

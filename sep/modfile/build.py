@@ -13,14 +13,16 @@ from sep.model.model import Model
 from sep.model.recipe import Solution, Source
 from sep.modfile.assembly import assemble
 from sep.modfile.bounds import released
-from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Script, cause
+from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, cause
 from sep.modfile.grammar.text import Files
 from sep.modfile.macro import processor
 from sep.modfile.reading import reader
 from sep.modfile.scalars import Unassigned
-from sep.modfile.stated import read_script
+from sep.modfile.stated import script_values
 from sep.modfile.steady_state import NotFound, SteadyState, follow, steady_state
 from sep.modfile.system.equations import SymbolicSystem, translate
+
+_ADVICE = "a Python function can take its place (--steady-state)"
 
 
 def make(source: Source, folder: Path | None = None) -> Model:
@@ -28,32 +30,40 @@ def make(source: Source, folder: Path | None = None) -> Model:
     name = f"{PurePath(source.main).stem}_steadystate.m"
     files = Files(folder, dict(source.texts))
     if source.steady_function or not files.exists(name):
-        return _make(source, Files(folder, dict(source.texts)))
-    script = read_script(name, files.read(name))
+        return _make(source, files)
+    if source.script_is_guess:
+        return _make(source, files, name)
     try:
-        model = _make(source, files, script)
-    except ModelError:
+        model = _make(source, files, name)
+    except ModelError as first:
         if folder is None:  # its formulas served before the change that is being made
             raise
-        return _make_without_script(source, folder, name, script)
+        try:
+            return _make(replace(source, script_is_guess=True), files, name)
+        except (NotFound, Unassigned) as error:
+            why = f" ({first})" if first.location and first.location.file == name else ""
+            message = f"{cause(error)}. {name} is MATLAB code, which is not run{why}; {_ADVICE}"
+            raise ModelError(message, error.location) from None
     note = f"{name} is not run, but its formulas give a steady state that solves the model."
     return replace(model, notes=(*model.notes, note))
 
 
-def _make_without_script(source: Source, folder: Path, name: str, script: Script) -> Model:
-    unused = f"{name} is MATLAB code, which is not run"
-    advice = "a Python function can take its place (--steady-state)"
-    try:
-        model = _make(source, Files(folder, dict(source.texts)))
-    except (NotFound, Unassigned) as error:
-        raise ModelError(f"{cause(error)}. {unused}; {advice}", error.location) from None
-    assigned = {x: step.span.location for step in script.steps for x in step.names}
-    kept = [f"{x} (line {at.line})" for x, at in assigned.items() if x in model.parameters]
+def _what_is_not_set(file: ModFile) -> str:
+    """By a MATLAB file whose formulas do not give the whole steady state."""
+    given = script_values(file, file.parameters, file.levels)
+    kept = [
+        f"{name} (line {given.unknown[held[0]][1].location.line})"
+        for name, value in given.values.items()
+        if file.kind(name) == "parameters" and (held := symbols([value]))
+    ]
     effect = f", so it does not set {listed(kept)}" if kept else ""
-    return replace(model, cautions=(*model.cautions, f"{unused}{effect}; {advice}"))
+    return (
+        f"{file.steady_script} is MATLAB code, which is not run{effect}. Its plain formulas are "
+        f"kept, and the steady state was searched for from them; {_ADVICE}"
+    )
 
 
-def _make(source: Source, files: Files, script: Script | None = None) -> Model:
+def _make(source: Source, files: Files, script: str | None = None) -> Model:
     file = _read(source, files, script)
     source = replace(source, texts=files.texts)
     system = translate(file)
@@ -61,22 +71,24 @@ def _make(source: Source, files: Files, script: Script | None = None) -> Model:
     model = assemble(file, system, found)
     if not (source.solution or found.given) and _binding(model):
         found, model = _off_the_bounds(file, system, source, model) or (found, model)
+    model = replace(model, covariance=model.covariance * source.scale_shocks**2)
     solution = Solution(found.levels, found.given, file.steady_function is not None)
     cautions = [
         f"{file.name}, {lines(at, file.name)}: {text}" for text, at in file.cautions.items()
     ]
-    cautions += _binding(model)
+    cautions += _binding(model) + ([_what_is_not_set(file)] if file.script_is_guess else [])
     source = replace(source, solution=solution)
     return replace(model, source=source, make=make, cautions=tuple(cautions))
 
 
-def _read(source: Source, files: Files, script: Script | None) -> ModFile:
+def _read(source: Source, files: Files, script: str | None) -> ModFile:
     text, echoes = processor.expand(files, source.main, source.defines)
     function, solution = source.steady_function, source.solution
     if function is None and solution and solution.by_function:
         function = lambda _: solution.given  # noqa: E731
     file = ModFile(source.main, files, source.overrides, function, script, notes=echoes)
-    reader.read(file, text)
+    file.script_is_guess = source.script_is_guess and script is not None
+    reader.read(file, text, source.experiment)
     return file
 
 

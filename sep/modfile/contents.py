@@ -13,6 +13,7 @@ from sep.modfile.grammar.text import Files, Span
 
 EXOGENOUS = ("varexo", "varexo_det")
 VARIABLES = ("var", *EXOGENOUS)
+EARLIER = ", unless --experiment N ends it earlier"
 _ROLES = {
     "var": "an endogenous variable",
     "varexo": "an exogenous variable",
@@ -44,23 +45,6 @@ class Parsed:
     span: Span
 
 
-@dataclass(frozen=True)
-class Step:
-    """An assignment to `names`. Without a `formula`, only MATLAB knows what they become."""
-
-    names: list[str]
-    formula: Span | None
-    span: Span
-
-
-@dataclass(frozen=True)
-class Script:
-    """The assignments in a MATLAB steady-state file."""
-
-    steps: list[Step]
-    returns_parameters: bool
-
-
 @dataclass
 class LevelsBlock:
     """The `initval` or the `endval` blocks."""
@@ -76,7 +60,10 @@ class ModFile:
     files: Files
     overrides: Mapping[str, float]
     steady_function: SteadyFunction | None = None
-    steady_script: Script | None = None
+    steady_script: str | None = None
+    """The name of the MATLAB file for the steady state."""
+    script_is_guess: bool = False
+    """Whether it serves only for its parameters, and as a guess at the variables."""
 
     symbols: dict[str, Symbol] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
@@ -128,6 +115,14 @@ class ModFile:
     unread: list[Unread] = field(default_factory=list)
     shown: dict[str, list[str]] = field(default_factory=dict)
     """The variables that a command lists, by command."""
+    experiments: list[tuple[str, Location]] = field(default_factory=list)
+    """The commands that simulate."""
+    first_order: bool = False
+    """Whether the last of those that use the shocks' variances asks for a linear rule."""
+    has_lmmcp: bool = False
+    """Whether the file has turned on the solver that makes Dynare heed `mcp` tags."""
+    ignoring_mcp: tuple[str, Location] | None = None
+    """The last nonlinear simulation, if it came without that."""
     last_run: tuple[str, Location] | None = None
     skipped: dict[str, list[Location]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -150,7 +145,8 @@ class ModFile:
 
     @property
     def has_steady_formulas(self) -> bool:
-        return bool(self.steady_block or self.steady_script) and not self.steady_function
+        has_script = self.steady_script and not self.script_is_guess
+        return bool(self.steady_block or has_script) and not self.steady_function
 
     def skip(self, what: str, location: Location) -> None:
         self.skipped.setdefault(what, []).append(location)
@@ -169,10 +165,9 @@ class ModFile:
         """Record a change, which results computed earlier in the file did not see."""
         if self.last_run:
             command, where = self.last_run
-            self.caution(
-                f"{what} after {command} (line {where.line}); the file's last values are used",
-                location,
-            )
+            offer = EARLIER * bool(self.experiments)
+            message = f"{what} after {command} (line {where.line}); the file's last values are used"
+            self.caution(message + offer, location)
 
 
 def cause(error: ModelError) -> str:

@@ -12,6 +12,7 @@ from sep.errors import InputError, ModelError, SepWarning, listed, suggestion
 from sep.model.model import Model
 from sep.model.recipe import FORMAT, Source, SteadyFunction, checked_numbers
 from sep.modfile.build import make
+from sep.settings import whole_number
 
 
 def load(
@@ -20,6 +21,8 @@ def load(
     parameters: Mapping[str, float] | None = None,
     defines: Mapping[str, Any] | None = None,
     steady_state: SteadyFunction | None = None,
+    experiment: int | None = None,
+    scale_shocks: float = 1.0,
 ) -> Model:
     """Read a .mod file, or a bundled model by its name.
 
@@ -27,27 +30,33 @@ def load(
     computed again. `defines` sets macro variables, each to a number, a boolean, a list, or text
     that is read as a macro expression. `steady_state` takes a dict of the parameters and the
     exogenous levels, and returns a dict of steady-state values and of any parameters that it sets;
-    variables that it leaves out are found numerically.
+    variables that it leaves out are found numerically. `experiment` takes the file as it stands at
+    one of its simulation commands, counted from 1. `scale_shocks` multiplies every standard
+    deviation.
     """
     if steady_state is not None and not callable(steady_state):
         raise InputError("steady_state must be a function that returns values by name")
     overrides = checked_numbers(parameters or {}, "--set")
     macros = {name: _macro_text(value) for name, value in (defines or {}).items()}
+    experiment = None if experiment is None else whole_number("experiment", experiment, 1)
     if not isinstance(source, Model):
         path = _find(source)
-        given = Source(path.name, {}, macros, overrides, steady_function=steady_state)
+        given = Source(
+            path.name, {}, macros, overrides, steady_function=steady_state, experiment=experiment
+        )
         model = make(given, path.parent)
         for caution in model.cautions:
             warnings.warn(caution, SepWarning, stacklevel=2)
-        return model
-    if not (overrides or macros or steady_state):
-        return source
+        return model.with_scaled_shocks(scale_shocks)
+    if not (overrides or macros or steady_state or experiment):
+        return source.with_scaled_shocks(scale_shocks)
     old = source.source or Source("")
     return source.remade(
         overrides={**old.overrides, **overrides},
         defines={**old.defines, **macros},
         steady_function=steady_state or old.steady_function,
-    )
+        experiment=experiment or old.experiment,
+    ).with_scaled_shocks(scale_shocks)
 
 
 def from_recipe(recipe: Mapping[str, Any]) -> Model:

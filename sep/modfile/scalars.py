@@ -12,6 +12,14 @@ from sep.modfile.grammar.syntax import Node, parse
 from sep.modfile.grammar.text import Span
 
 _MATLAB_ONLY = re.compile(r"[A-Za-z_)]\.[A-Za-z_]|['\"\[{@:]")
+_LISTS = {"endo": "var", "exo": "varexo", "param": "parameters"}
+_POSITION = re.compile(
+    r"""(?:strmatch|varlist_indices|strcmp|ismember)\(\s*
+    (?:'(\w+)'\s*,\s*M_\.(endo|exo|param)_names\s*(?:,\s*'exact'\s*)?
+      |M_\.(endo|exo|param)_names\s*,\s*'(\w+)'\s*)\)""",
+    re.VERBOSE,
+)
+_BY_NAME = re.compile(r"get_param_by_name\(\s*'(\w+)'\s*\)")
 
 
 class NumberScope:
@@ -83,6 +91,9 @@ class Unassigned(ModelError):
 def unassigned(file: ModFile, name: str, *others: str) -> Unassigned:
     nor = f", nor {'have' if others[1:] else 'has'} {listed(others)}" if others else ""
     hint = _likely_cause(file, name) or f"; assign it in the file, or pass --set {name}=VALUE"
+    for line in file.steady_block:
+        if (sides := assignment(line)) and sides[0] == name:  # which --set may not overrule
+            hint = f"; steady_state_model uses it before line {line.location.line} computes it"
     message = f"the parameter '{name}' has no value{nor}{hint}"
     return Unassigned(message, file.symbols[name].location)
 
@@ -109,3 +120,23 @@ def assignment(span: Span) -> tuple[str, Span] | None:
 
 def finite(value: float, what: str, span: Span) -> float | ModelError:
     return value if math.isfinite(value) else span.error(f"{what} is {value}".replace("nan", "NaN"))
+
+
+def with_positions(file: ModFile, text: str) -> str:
+    """With each search for a name in Dynare's lists as its position, and as long as before."""
+
+    def position(match: re.Match[str]) -> str:
+        name, names = match[1] or match[4], file.names(_LISTS[match[2] or match[3]])
+        by_prefix = match[0].startswith("strmatch") and "'exact'" not in match[0]
+        found = [
+            k for k, x in enumerate(names, 1) if x == name or (by_prefix and x.startswith(name))
+        ]
+        return str(found[0]).ljust(len(match[0])) if len(found) == 1 else match[0]
+
+    def parameter(match: re.Match[str]) -> str:
+        if file.kind(match[1]) != "parameters":
+            return match[0]
+        return f"M_.params({file.names('parameters').index(match[1]) + 1})".ljust(len(match[0]))
+
+    text = re.sub(r"\bfind(?=\((?:strcmp|ismember)\()", "    ", text)
+    return _BY_NAME.sub(parameter, _POSITION.sub(position, text))

@@ -6,19 +6,17 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from sep.algebra.expression import Expr, constant, symbol
-from sep.errors import InputError, Location, ModelError, suggestion
-from sep.modfile.contents import EXOGENOUS, ModFile, Numbers, Script, Step
-from sep.modfile.grammar import formula, matrices
-from sep.modfile.grammar.scanner import Scanner
-from sep.modfile.grammar.syntax import Node, parse
-from sep.modfile.grammar.text import Span, Text
-from sep.modfile.scalars import NumberScope, assignment, unassigned
+import numpy as np
 
-_OPENER = re.compile(r"\s*(if|for|while|switch|try)\b")
-_CLOSER = re.compile(r"\s*end(if|for|while|switch|_try_catch)?\s*$")
-_TARGETS = re.compile(r"\s*(?:\[([^]=]*)\]|(\w+)\s*(?:[({.][^=]*)?)\s*=(?!=)")
-_RETURNS_PARAMETERS = re.compile(r"params\s*\(.*\)\s*'?\s*=(?!=)|set_param_value")
+from sep.algebra.expression import Expr, constant
+from sep.errors import InputError, ModelError, suggestion
+from sep.modfile.contents import EXOGENOUS, ModFile, Numbers
+from sep.modfile.grammar import formula
+from sep.modfile.grammar.syntax import parse
+from sep.modfile.grammar.text import Span
+from sep.modfile.scalars import assignment
+from sep.modfile.script import PARAMETERS, Context, Frame, column, read_function
+
 _OUTPUTS = re.compile(r"\[([\w\s,]+)\]\s*=\s*(\w+)")
 
 
@@ -26,103 +24,61 @@ _OUTPUTS = re.compile(r"\[([\w\s,]+)\]\s*=\s*(\w+)")
 class Given:
     values: dict[str, Expr] = field(default_factory=dict)
     """By declared name. They are constants, unless they depend on `unknown`."""
-    unknown: dict[Expr, ModelError] = field(default_factory=dict)
-    """The outputs of MATLAB functions, each with the error to raise if it cannot be inferred."""
-
-
-class _BlockScope(NumberScope):
-    def __init__(self, file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> None:
-        super().__init__(file, self._outside)
-        self.given = Given()
-        self._parameters, self._levels = parameters, levels
-
-    def _outside(self, name: str) -> float | ModelError | None:
-        kind = self._file.kind(name)
-        if kind == "parameters":
-            known = self._parameters.get(name)
-            return unassigned(self._file, name) if known is None else known
-        if kind in EXOGENOUS:
-            return self._levels.get(name, 0.0)
-        return None if kind else self._file.workspace.get(name)
-
-    def name(self, node: Node, span: Span) -> Expr:
-        return self.given.values.get(node.text) or super().name(node, span)
-
-    def call(self, node: Node, span: Span) -> Expr:
-        name = node.text
-        known = [*formula.FUNCTIONS, *matrices.FUNCTIONS, *self._file.matrices]
-        if name in known or name in self._file.symbols or name in self.given.values:
-            return super().call(node, span)
-        if hint := suggestion(name, formula.FUNCTIONS, cutoff=0.8):
-            raise span.error(f"unknown function '{name}'{hint}", node.at)
-        return self.output_of(name, span)
-
-    def output_of(self, function: str, span: Span) -> Expr:
-        output = symbol(f"output#{len(self.given.unknown)}")
-        self.given.unknown[output] = span.error(
-            f"'{function}' is MATLAB code, which is not run, and the model does not reveal what "
-            "it returns; pass a Python function as the steady state"
-        )
-        if not self._file.steady_script:
-            message = f"'{function}' is MATLAB code; what it returns is inferred from the model"
-            self._file.caution(message, span.location)
-        return output
+    unknown: dict[Expr, tuple[str, Span]] = field(default_factory=dict)
+    """What only MATLAB could compute, with its name and its statement."""
 
 
 def stated_values(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
     if file.steady_function:
         return _run_function(file, parameters, levels)
-    scope = _BlockScope(file, parameters, levels)
-    return (
-        _follow_script(file, file.steady_script, scope)
-        if file.steady_script
-        else _run_block(file, scope)
-    )
+    if file.steady_script and not (file.script_is_guess and file.steady_block):
+        return script_values(file, parameters, levels)
+    return _run_block(file, Frame(Context(file, parameters, levels)))
 
 
-def read_script(name: str, content: str) -> Script:
-    """The formulas in a MATLAB steady-state file, as if they were a steady_state_model block.
+def script_values(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
+    """Of the MATLAB file: in the vectors that it returns, or else under their own names."""
+    assert file.steady_script
+    function = read_function(file.steady_script, file.files.read(file.steady_script))
+    frame, variables = Frame(Context(file, parameters, levels), function), file.names("var")
+    old, declared = _flat(frame.get(PARAMETERS)), file.names("parameters")
+    for given, names in zip(function.inputs, (variables, file.names("varexo")), strict=False):
+        frame.values[given] = column([constant(levels.get(x, 0.0)) for x in names])
+    guess = frame.get(function.inputs[0]) if function.inputs else None
+    frame.run(function.body)
 
-    The file is never run. Whatever is more than a formula is left unknown, to be inferred from the
-    model's equations, and the result is used only if it solves them.
-    """
-    text = Text()
-    for number, line in enumerate(content.split("\n"), 1):
-        text.append(line + "\n", Location(name, number, 1))
-    spans = list(Scanner(text, ()).matlab())
-    steps, depth = [], 0
-    for span in spans[1:]:
-        if re.match(r"\s*function\b", span.text):
-            break
-        depth += bool(_OPENER.match(span.text)) - bool(_CLOSER.match(span.text))
-        if targets := _TARGETS.match(span.text):
-            sides = assignment(span) if depth <= 0 else None
-            names = re.findall(r"\w+", targets[1] or targets[2] or "")
-            steps.append(Step(names, sides[1] if sides else None, span))
-    return Script(steps, any(_RETURNS_PARAMETERS.search(span.text) for span in spans))
-
-
-def _follow_script(file: ModFile, script: Script, scope: _BlockScope) -> Given:
-    kinds = ("var", "parameters") if script.returns_parameters else ("var",)
-    values = scope.given.values
-    for step in script.steps:
-        for name in step.names:
-            if file.kind(name) in kinds:
-                _check_target(file, name, step.span)
-            value = None
-            with contextlib.suppress(ModelError):
-                value = step.formula and formula.build(parse(step.formula), step.formula, scope)
-            values[name] = value or scope.output_of(name, step.span)
-    return Given({k: v for k, v in values.items() if file.kind(k) in kinds}, scope.given.unknown)
+    vectors = [PARAMETERS, *function.outputs[1:-1]]  # (ys, params, check), or (ys, check)
+    named = variables + declared * (not frame.lost.isdisjoint(vectors))
+    found = {name: (value, name) for name in named for value in _flat(frame.get(name), 1) if value}
+    for vector in function.outputs[:1]:
+        if frame.get(vector) is not guess:
+            values = zip(variables, _flat(frame.get(vector)), strict=False)
+            found |= {name: (value, vector) for name, value in values if value}
+    for vector in vectors:
+        changes = zip(declared, _flat(frame.get(vector)), old, strict=False)
+        found |= {name: (new, vector) for name, new, was in changes if new and new is not was}
+    for name in file.overrides.keys() & found.keys():
+        value, holder = found.pop(name)
+        if value.is_constant and value.value != file.overrides[name]:
+            _check_target(file, name, frame.places.get(name) or frame.places[holder])
+    return Given({name: value for name, (value, _) in found.items()}, frame.context.unknown)
 
 
-def _run_block(file: ModFile, scope: _BlockScope) -> Given:
-    values = scope.given.values
+def _flat(value: object, size: int | None = None) -> list[Expr | None]:
+    fits = isinstance(value, np.ndarray) and size in (None, value.size)
+    return list(np.ravel(np.asarray(value), "F")) if fits else []
+
+
+def _run_block(file: ModFile, frame: Frame) -> Given:
+    values: dict[str, Expr] = {}
     undefined: dict[str, Span] = {}
     for line in file.steady_block:
-        for name, value in _assigned(scope, line).items():
+        for name, value in _assigned(frame, line).items():
+            if name in file.overrides and value in frame.context.unknown:
+                continue
             _check_target(file, name, line)
             values[name] = value
+            frame.put(name, column([value]), line)
             broken = math.isnan(value.value) or (
                 file.kind(name) == "var" and math.isinf(value.value)
             )
@@ -135,16 +91,20 @@ def _run_block(file: ModFile, scope: _BlockScope) -> Given:
         cause = f", as is '{first}' (line {line.location.line})" if first != name else ""
         value_text = "NaN" if math.isnan(values[name].value) else "infinite"
         raise undefined[name].error(f"the steady state of '{name}' is {value_text}{cause}")
-    return Given({k: v for k, v in values.items() if k in file.symbols}, scope.given.unknown)
+    return Given({k: v for k, v in values.items() if k in file.symbols}, frame.context.unknown)
 
 
-def _assigned(scope: _BlockScope, line: Span) -> dict[str, Expr]:
+def _assigned(frame: Frame, line: Span) -> dict[str, Expr]:
     if outputs := _OUTPUTS.match(line.text):
-        return {name: scope.output_of(outputs[2], line) for name in re.findall(r"\w+", outputs[1])}
+        names = re.findall(r"\w+", outputs[1])
+        with contextlib.suppress(ModelError, ValueError):
+            found = frame.results(line.part(outputs.start(2)), len(names))
+            return {name: np.asarray(x).item() for name, x in zip(names, found, strict=True)}
+        return {name: frame.unknown(outputs[2], line).item() for name in names}
     sides = assignment(line)
     if sides is None:
         raise line.error("expected NAME = VALUE in steady_state_model")
-    return {sides[0]: formula.build(parse(sides[1]), sides[1], scope)}
+    return {sides[0]: formula.build(parse(sides[1]), sides[1], frame)}
 
 
 def _check_target(file: ModFile, name: str, line: Span) -> None:

@@ -5,9 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sep.algebra.continuation import raise_share
-from sep.algebra.expression import Evaluator, Expr, apply, constant, rewrite, symbol, symbols
+from sep.algebra.expression import (
+    Evaluator,
+    Expr,
+    apply,
+    constant,
+    rewrite,
+    substitute,
+    symbol,
+    symbols,
+)
 from sep.algebra.newton import CLOSE, Point, terms_of
-from sep.algebra.roots import find_root, only_root
+from sep.algebra.roots import find_root, free_unknowns, nearest_root, only_root
 from sep.errors import ModelError, listed
 from sep.model.model import Equation
 from sep.modfile.contents import EXOGENOUS, ModFile, Numbers, needed
@@ -69,7 +78,10 @@ def steady_state(
     residuals = [equation.residual for equation in system.static]
     residuals = fold(residuals, {symbol(k): constant(v) for k, v in exogenous.items()})
     stated = stated_values(file, parameters, levels)
-    given = _inferred(file, stated, residuals, parameters, levels)
+    if file.script_is_guess and not file.has_steady_formulas and not file.steady_function:
+        given, levels = _as_guess(file, stated, parameters, levels)
+    else:
+        given = _inferred(file, stated, residuals, parameters, levels)
     parameters = parameters | {k: v for k, v in given.items() if file.kind(k) == "parameters"}
     residuals = fold(residuals, parameter_values(file, parameters, residuals))
     point = {symbol(name): given.get(name, levels.get(name, 0.0)) for name in file.names("var")}
@@ -77,7 +89,9 @@ def steady_state(
     if complete or file.has_steady_formulas:
         point = _verified(file, system, residuals, point, given)
     else:
-        point = _searched(system, residuals, point, effort)
+        point = _at_given_levels(
+            file, system, residuals, _searched(system, residuals, point, effort), point
+        )
     return SteadyState({x.name: v for x, v in point.items()} | exogenous, parameters, given)
 
 
@@ -113,11 +127,26 @@ def _inferred(
         guess = dict.fromkeys(symbols(given.values.values()), 0.0)
         guess |= {x: levels[k] for k, x in given.values.items() if x in guess and k in levels}
         inferred = only_root(residuals, guess) if guess else {}
-        if inferred is None:
-            raise next(error for x, error in given.unknown.items() if x in guess)
-        outputs = inferred
+        for name, span in (source for x, source in given.unknown.items() if x in guess):
+            if inferred is None:
+                raise span.error(
+                    f"'{name}' is MATLAB code, which is not run, and the model does not reveal "
+                    "what it returns; pass a Python function as the steady state"
+                )
+            message = f"'{name}' is MATLAB code; what it returns is inferred from the model"
+            file.caution(f"{message}, which may have other steady states too", span.location)
+        outputs = inferred or {}
     found = Evaluator(list(given.values.values()))(outputs.__getitem__)
     return dict(zip(given.values, map(float, found), strict=True))
+
+
+def _as_guess(
+    file: ModFile, given: Given, parameters: Numbers, levels: Mapping[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The parameters that plain formulas change, and the levels with theirs as a better guess."""
+    known = {name: x.value for name, x in given.values.items() if math.isfinite(x.value)}
+    guess = {name: known.pop(name) for name in file.names("var") if name in known}
+    return {k: v for k, v in known.items() if v != parameters.get(k)}, {**levels, **guess}
 
 
 def misses(
@@ -193,3 +222,31 @@ def _searched(system: SymbolicSystem, residuals: list[Expr], guess: Point, effor
         + _sign_hint(system, missed),
         missed[0][0].location,
     )
+
+
+def _at_given_levels(
+    file: ModFile, system: SymbolicSystem, residuals: list[Expr], found: Point, guess: Point
+) -> Point:
+    """With a unit root there are many steady states. The guess at a state picks one of them."""
+    dated = symbols(equation.residual for equation in system.equations)
+    lagged, led = ({symbol(x.name) for x in dated if x.shift * sign > 0} for sign in (-1, 1))
+    if all(found[x] == guess[x] for x in found if x in lagged):
+        return found
+    named = file.initval.levels if file.initval else {}
+    # A stock, such as debt, goes before what only follows it, such as consumption with a habit.
+    states = sorted(
+        (x for x in found if x in lagged), key=lambda x: (x.name not in named, x in led)
+    )
+    held = {x: guess[x] for x in free_unknowns(residuals, found, states)}
+
+    def attempt(share: float, last: Point) -> Point | None:
+        levels = {x: share * level + (1 - share) * found[x] for x, level in held.items()}
+        others = {x: level for x, level in last.items() if x not in held}
+        fixed = substitute(residuals, {x: constant(level) for x, level in levels.items()})
+        root = nearest_root(fixed, others) if others else {}
+        if root is None or misses(system.static, residuals, root | levels, 100 * CLOSE, CLOSE):
+            return None
+        return last | root | levels
+
+    share, moved = raise_share(attempt, found, stride=1, most=20) if held else (0, found)
+    return moved if share == 1 else found

@@ -1,4 +1,4 @@
-"""Seeded fuzz of the macro processor and the grammars: `python -m tests.model.fuzz SEED COUNT`.
+"""Seeded fuzz of the macro processor and the grammars: `python -m tests.modfile.fuzz SEED COUNT`.
 
 Every case must load, or raise one of our errors, within a cap on memory and on CPU time.
 """

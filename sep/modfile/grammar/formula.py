@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Protocol
 
 from sep.algebra.expression import FUNCTIONS as SMOOTH
@@ -40,6 +41,18 @@ def _normpdf(x: Expr, mean: Expr | float = 0, deviation: Expr | float = 1) -> Ex
     return apply("exp", -0.5 * (z * z)) / (deviation * math.sqrt(math.tau))
 
 
+def _norminv(p: Expr, mean: Expr | float = 0, deviation: Expr | float = 1) -> Expr:
+    """By Newton's method on the log of the odds, whose fourth step is exact to rounding."""
+    if p.is_constant and 0 < p.value < 1:
+        return mean + deviation * constant(NormalDist().inv_cdf(p.value))
+    odds = apply("log", p / (1 - p))
+    z = odds / (6.48 + odds * odds / 4) ** 0.25
+    for _ in range(4):
+        below, above = _normcdf(z), _normcdf(-z)
+        z -= (apply("log", below / above) - odds) * below * above / _normpdf(z)
+    return mean + deviation * z
+
+
 def _smooth(name: str) -> Callable[[Expr], Expr]:
     return lambda x: apply(name, x)
 
@@ -71,8 +84,14 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "min": smaller,
     "normcdf": _normcdf,
     "normpdf": _normpdf,
+    "norminv": _norminv,
+    "logncdf": lambda x, *law: _normcdf(apply("log", x), *law),
+    "lognpdf": lambda x, *law: _normpdf(apply("log", x), *law) / x,
+    "logninv": lambda p, *law: apply("exp", _norminv(p, *law)),
 }
-_ARGUMENTS = {"max": (2,), "min": (2,), "normcdf": (1, 3), "normpdf": (1, 3)}
+_ARGUMENTS = {"max": (2,), "min": (2,)} | {
+    law + kind: (1, 3) for law in ("norm", "logn") for kind in ("cdf", "pdf", "inv")
+}
 CONSTANTS = {"inf": math.inf, "nan": math.nan}
 
 

@@ -141,7 +141,7 @@ _OPERATORS: dict[str, Callable[[Matrix, Matrix], Any]] = {
 }
 
 
-def _separated(text: str) -> str:
+def separated(text: str) -> str:
     """With ',' and ';' for the spaces and line ends that separate entries inside brackets."""
     brackets: list[str] = []
 
@@ -169,7 +169,7 @@ class Calculator:
         self._work = 0
 
     def evaluate(self, span: Span) -> Matrix:
-        span = Span(_separated(span.text), span.start, span.source)
+        span = Span(separated(span.text), span.start, span.source)
         return self.value(parse(span, language="matlab"), span)
 
     def value(self, node: Node, span: Span) -> Matrix:

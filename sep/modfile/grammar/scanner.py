@@ -224,3 +224,16 @@ def options(span: Span) -> dict[str, Span]:
         if depth == 1 and match[0] in "(,":
             start = match.end()
     raise span.error("a ')' is missing")
+
+
+def split(span: Span, separator: str) -> list[Span]:
+    """The parts between separators outside brackets; none if a bracket closes too early."""
+    parts, start, depth = [], 0, 0
+    for match in re.finditer(r"[][(){},;]", span.text):
+        depth += (match[0] in "([{") - (match[0] in ")]}")
+        if depth < 0:
+            return []
+        if match[0] == separator and depth == 0:
+            parts.append(span.part(start, match.start()))
+            start = match.end()
+    return [*parts, span.part(start)]

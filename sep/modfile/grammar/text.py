@@ -3,6 +3,7 @@
 import codecs
 import os
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,14 +33,15 @@ class Files:
             self.folder is not None and os.path.isfile(self.folder / name)
         )
 
-    def read(self, name: str) -> str:
+    def read(self, name: str, as_text: Callable[[bytes, str], str] | None = None) -> str:
+        """`as_text` takes the content and the name of a file that is not plain text."""
         if name not in self.texts:
             assert self.folder is not None
-            self.texts[name] = _read(self.folder / name, name)
+            self.texts[name] = (as_text or decoded)(_read(self.folder / name, name), name)
         return self.texts[name]
 
 
-def _read(path: Path, name: str) -> str:
+def _read(path: Path, name: str) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -47,6 +49,10 @@ def _read(path: Path, name: str) -> str:
         raise ModelError(f"cannot read the file: {error.strerror}", Location(name)) from None
     if len(content) > limits.FILE_BYTES:
         raise ModelError(f"the file is over {limits.FILE_BYTES:,} bytes long", Location(name))
+    return content
+
+
+def decoded(content: bytes, name: str) -> str:
     text = _decode(content)
     if "\0" in text:
         raise ModelError("this is not a text file", Location(name))

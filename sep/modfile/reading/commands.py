@@ -25,6 +25,9 @@ _PATH_FIELDS = {
 }
 _QUADRATURES = {"Tensor-Gaussian-Quadrature": "gauss-hermite", "Unscented": "unscented"}
 _SOLVER_FIELDS = re.compile(r"verbosity|maxit|init|debug|tolerance.*|.*solve_algo|.*homotop.*")
+_NONLINEAR = keywords.words(
+    "simul perfect_foresight_solver perfect_foresight_with_expectation_errors_solver extended_path"
+)
 _OTHER_SCENARIO = ("datafile", "linear_approximation")
 
 
@@ -50,7 +53,23 @@ def read_command(file: ModFile, statement: Statement) -> None:
     if keyword in ("rplot", "stoch_simul", "varobs"):
         _remember_variables(file, statement)
     if keyword in keywords.RUNS:
-        file.last_run = file.last_run or (keyword, location)
+        _note_run(file, keyword, given, location)
+
+
+def _note_run(file: ModFile, keyword: str, given: dict[str, Span], location: Location) -> None:
+    file.last_run = file.last_run or (keyword, location)
+    chosen = {name: value.text.strip() for name, value in given.items()}
+    if keyword in _NONLINEAR | {"stoch_simul", "occbin_solver"}:
+        file.experiments.append((keyword, location))
+    if keyword in ("stoch_simul", "estimation", "extended_path"):
+        file.first_order = (
+            keyword != "extended_path"
+            and chosen.get("order", "1" if keyword == "estimation" or file.first_order else "2")
+            == "1"
+        )
+    file.has_lmmcp |= "lmmcp" in given or chosen.get("solve_algo") in ("10", "11")
+    if keyword in _NONLINEAR:
+        file.ignoring_mcp = None if file.has_lmmcp else (keyword, location)
 
 
 def _extended_path(file: ModFile, given: dict[str, Span]) -> None:
@@ -69,7 +88,7 @@ def read_path_call(file: ModFile, right: Span) -> None:
     """`... = extended_path(START, PERIODS, ...)`, the command in MATLAB's form."""
     if match := re.match(r"\s*extended_path\s*\([^,()]*,\s*([0-9]+)\s*[,)]", right.text):
         _extended_path(file, {"periods": right.part(*match.span(1))})
-        file.last_run = file.last_run or ("extended_path", right.location)
+        _note_run(file, "extended_path", {}, right.location)
 
 
 def set_path_option(file: ModFile, target: str, value: float | Span, location: Location) -> None:

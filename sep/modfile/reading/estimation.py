@@ -4,7 +4,7 @@ import re
 
 from sep.errors import Location, ModelError, listed
 from sep.modfile.contents import ModFile
-from sep.modfile.grammar.scanner import Statement
+from sep.modfile.grammar.scanner import Statement, split
 from sep.modfile.grammar.text import Span
 from sep.modfile.reading.shocks import from_correlation, pair
 from sep.modfile.scalars import NumberScope
@@ -15,20 +15,11 @@ _SUBJECT = re.compile(r"\s*(?:(stderr)\s+(\w+)|(corr)\s+(\w+)\s*,\s*(\w+)|(\w+))
 def read_starting_values(file: ModFile, statement: Statement, scope: NumberScope) -> None:
     for line in statement.body:
         match = _SUBJECT.match(line.text)
-        start = _start(_cells(line.part(match.end())), scope) if match else None
+        cells = split(line.part(match.end()), ",") if match else []
+        start = _start(cells, scope) if cells else None
         if match and start is not None:
             first, *names = [word for word in match.groups() if word]
             file.estimated[(first.lower() if names else first, *names)] = start
-
-
-def _cells(span: Span) -> list[Span]:
-    cells, start, depth = [], 0, 0
-    for match in re.finditer(r"[(),]", span.text):
-        depth += (match[0] == "(") - (match[0] == ")")
-        if match[0] == "," and depth == 0:
-            cells.append(span.part(start, match.start()))
-            start = match.end()
-    return [*cells, span.part(start)]
 
 
 def _start(cells: list[Span], scope: NumberScope) -> float | ModelError | None:

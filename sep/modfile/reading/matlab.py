@@ -2,15 +2,17 @@
 
 import contextlib
 import difflib
+import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sep.errors import ModelError, suggestion
 from sep.modfile import limits
-from sep.modfile.contents import ModFile, is_slip
+from sep.modfile.contents import ModFile, cause, is_slip
+from sep.modfile.data import loaded
 from sep.modfile.grammar import keywords
 from sep.modfile.grammar.matrices import FUNCTIONS, Matrix
 from sep.modfile.grammar.scanner import Statement
@@ -18,7 +20,8 @@ from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import Span
 from sep.modfile.reading.commands import read_path_call, set_path_option
 from sep.modfile.reading.shocks import set_deviation
-from sep.modfile.scalars import NumberScope, assignment
+from sep.modfile.scalars import NumberScope, assignment, with_positions
+from sep.modfile.script import computed_by_call
 
 _WORD = re.compile(r"\s*([A-Za-z_]\w*)")
 _OPENERS = ("for", "parfor", "while", "switch", "try", "function", "unwind_protect")
@@ -27,13 +30,16 @@ _SETTING = re.compile(
     r"""\s*set_(?:param|shock_stderr)_value\s*\(\s*['"](\w+)['"]\s*,(.*)\)\s*$""", re.S
 )
 _ENTRIES = re.compile(r"\s*((\w+)\s*\([^=]*\))\s*=(?!=)")
+_OUTPUTS = re.compile(r"\s*(\w+|\[[\w\s,~]+\])\s*=(?!=)")
 _TARGET = re.compile(r"([^=]*[^=<>~!])=(?!=)")
 _MODEL_FIELDS = re.compile(r"\bM_\.(params|Sigma_e|Correlation_matrix)\b|^\s*M_\s*$")
 _SCENARIO_FIELDS = re.compile(
     r"\boo_\.(exo_simul|exo_det_simul|exo_steady_state)\b|\bM_\.(det_shocks|endo_histval)\b"
 )
 _PATH_FIELDS = re.compile(r"\boo_\.endo_simul\b")
+_FIELD = re.compile(r"\b[A-Za-z]\w*(?:\.[A-Za-z]\w*)+")
 _CALL = re.compile(r"\s*\((?!\w+(,\s*\w+)?\)\.).*", re.S)  # but not std(e).prior(...)
+_LMMCP = re.compile(r"\s*options_\.(lmmcp\b|(ep\.)?solve_algo\s*=\s*1[01]\b)")
 _PERIODS = re.compile(r"\s*options_\.periods\s*=(?!=)")
 _OPAQUE = keywords.words(
     "eval evalin assignin feval load run source set_param_value set_shock_stderr_value"
@@ -46,14 +52,8 @@ _HARMLESS = keywords.words(
     rmpath cd mkdir delete save rng rand randn set_dynare_seed set_dynare_threads plot subplot title
     xlabel ylabel xlim ylim set print saveas fclose dyntable pkg global"""
 )
-_LISTS = {"endo": "var", "exo": "varexo", "param": "parameters"}
-_POSITION = re.compile(
-    r"""(?:strmatch|varlist_indices|strcmp|ismember)\(\s*
-    (?:'(\w+)'\s*,\s*M_\.(endo|exo|param)_names\s*(?:,\s*'exact'\s*)?
-      |M_\.(endo|exo|param)_names\s*,\s*'(\w+)'\s*)\)""",
-    re.VERBOSE,
-)
 _VECTORS = {"oo_.steady_state": "var", "oo_.exo_steady_state": "varexo", "M_.params": "parameters"}
+_COULD_CHANGE = "skipped MATLAB code could change the model or a parameter"
 _STRUCTURAL = sorted(keywords.DECLARATIONS | keywords.READ_BLOCKS | {"extended_path"})
 _COMMANDS = sorted(keywords.RUNS | keywords.READ_COMMANDS)
 _FOR = re.compile(r"\s*for\s+([A-Za-z_]\w*)\s*=(?!=)")
@@ -99,6 +99,8 @@ class Matlab:
         if self._follow_control(word, rest) or self.runs is False:
             return
         sides, setting = assignment(span), _SETTING.match(span.text)
+        if self._load(sides, span) or self._call(span):
+            return
         if self._define(*sides, span) if sides else self._define_entries(span):
             return
         if (setting and self.runs and self._set(word, setting, span)) or self._set_periods(span):
@@ -120,20 +122,11 @@ class Matlab:
     def resolved(self, span: Span) -> Span:
         """The span with what it reads from Dynare's own structures as numbers and matrices."""
         file = self._file
-
-        def position(match: re.Match[str]) -> str:
-            name, names = match[1] or match[4], file.names(_LISTS[match[2] or match[3]])
-            by_prefix = match[0].startswith("strmatch") and "'exact'" not in match[0]
-            found = [
-                k for k, x in enumerate(names, 1) if x == name or (by_prefix and x.startswith(name))
-            ]
-            return str(found[0]).ljust(len(match[0])) if len(found) == 1 else match[0]
-
+        span = self._with_fields(span)
         # Once a command that we skip has run, only Dynare knows what its structures hold.
         if file.last_run or "_." not in span.text:
             return span
-        text = re.sub(r"\bfind(?=\((?:strcmp|ismember)\()", "    ", span.text)
-        text = _POSITION.sub(position, text)
+        text = with_positions(file, span.text)
         for field, kind in _VECTORS.items():
             if field in text:
                 values = [self._lookup(name) for name in file.names(kind)]
@@ -141,6 +134,62 @@ class Matlab:
                 file.matrices[field.replace(".", "_")] = np.array(column)
                 text = text.replace(field, field.replace(".", "_"))
         return Span(text, span.start, span.source)
+
+    def _with_fields(self, span: Span) -> Span:
+        """With each field of a loaded structure under a name of the same length."""
+        matrices, names = self._file.matrices, (f"_{k}" for k in itertools.count())
+
+        def renamed(field: re.Match[str]) -> str:
+            if field[0] not in matrices:
+                whole = field[0].partition(".")[0]
+                says_why = isinstance(self._file.workspace.get(whole), ModelError)
+                return whole.rjust(len(field[0])) if says_why else field[0]
+            matrices[name := next(names)] = matrices[field[0]]
+            return name.rjust(len(field[0]))
+
+        return Span(_FIELD.sub(renamed, span.text), span.start, span.source)
+
+    def _load(self, sides: tuple[str, Span] | None, span: Span) -> bool:
+        """Carry out `load`; False if this is none, or if that takes MATLAB."""
+        file = self._file
+        try:  # after a simulation, files are loaded to compare its results with
+            found = loaded(file.files, span) if self.runs and not file.last_run else None
+        except ModelError as error:
+            why = cause(error) if error.location == span.location else error
+            file.caution(f"{_COULD_CHANGE}, as {why}", span.location)
+            file.opaque.append(span.location)
+            if sides:
+                self.forget(sides[0], span)
+                file.workspace[sides[0]] = error
+            return True
+        if found is not None and sides:
+            self.forget(sides[0], span)
+        self._keep(found or {}, span)
+        return found is not None
+
+    def _call(self, span: Span) -> bool:
+        """Carry out `[a, b] = f(...)` for a function beside the model; False if it takes MATLAB."""
+        match = _OUTPUTS.match(span.text)
+        if not (match and self.runs) or self._file.last_run:
+            return False
+        names = re.findall(r"\w+|~", match[1])
+        if any(map(self._file.kind, names)):
+            return False
+        found = computed_by_call(self._file, span.part(match.end()), len(names))
+        self._keep(dict(zip(names, found, strict=False)), span)
+        return bool(found)
+
+    def _keep(self, found: Mapping[str, Matrix], span: Span) -> None:
+        file = self._file
+        for name, matrix in found.items():
+            self.forget(name, span)
+            if matrix.size == 1 and "." not in name:
+                file.workspace[name] = file.overrides.get(name, matrix.item())
+                file.looked_up.add(name)  # one that nothing uses is no slip of the pen
+                file.helpers.setdefault(name, span.location)
+            else:
+                file.matrices[name] = matrix
+                file.workspace.pop(name, None)
 
     def _set(self, function: str, call: re.Match[str], span: Span) -> bool:
         """Carry out a call that sets a parameter or a shock; False if that takes MATLAB."""
@@ -241,7 +290,8 @@ class Matlab:
 
     def forget(self, name: str, span: Span) -> None:
         """From here on only MATLAB knows the value of `name`."""
-        self._file.matrices.pop(name, None)
+        for key in [key for key in self._file.matrices if key.partition(".")[0] == name]:
+            del self._file.matrices[key]
         if name not in self._file.overrides:
             self._file.workspace[name] = span.error(
                 f"'{name}' is computed by MATLAB code, which is not run; write its value instead"
@@ -277,6 +327,7 @@ class Matlab:
         is_call = not target and not self._file.last_run and _CALL.fullmatch(rest.text)
         is_script = word and (is_call or not rest.text.strip()) and word not in _HARMLESS
         is_value = word in self._file.workspace or word in self._file.matrices or word in FUNCTIONS
+        self._file.has_lmmcp |= bool(_LMMCP.match(span.text))
         if match and target.startswith("options_.ep."):
             right = span.part(match.end())
             value = self._value(right) if self.runs else None
@@ -291,9 +342,8 @@ class Matlab:
             or _MODEL_FIELDS.search(target)
             or (is_script and not is_value and not _CLOSERS.fullmatch(word))
         ):
-            message = "skipped MATLAB code could change the model or a parameter"
             hint = "" if target or word in _COMMANDS else suggestion(word, _COMMANDS, cutoff=0.85)
-            self._file.caution(message + hint, span.location)
+            self._file.caution(_COULD_CHANGE + hint, span.location)
             self._file.opaque.append(span.location)
 
 

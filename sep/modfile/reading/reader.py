@@ -4,8 +4,9 @@ import contextlib
 import math
 import re
 
-from sep.errors import InputError, Location, ModelError, suggestion
+from sep.errors import InputError, Location, ModelError, lines, listed, suggestion
 from sep.modfile.contents import (
+    EARLIER,
     EXOGENOUS,
     VARIABLES,
     LevelsBlock,
@@ -24,25 +25,52 @@ from sep.modfile.reading.estimation import read_starting_values, use_starting_va
 from sep.modfile.reading.matlab import Loops, Matlab
 from sep.modfile.reading.shocks import read_shocks, read_triangle, use_vcov
 from sep.modfile.scalars import NumberScope, assignment
+from sep.modfile.script import computed_by_call
 from sep.modfile.stated import computed_parameters
 from sep.modfile.steady_state import steady_state
 from sep.modfile.system.equations import read_model, translate
 
 _COMPUTE_STEADY_STATE = keywords.RUNS | {"steady", "check", "resid"}
+_TIMELESS = keywords.DECLARATIONS | keywords.words(
+    "model model_replace model_remove steady_state_model occbin_constraints external_function"
+)
+"""What Dynare applies to the whole file, wherever it stands."""
 _SET_UP = {"shocks", "mshocks", "initval", "endval", "histval"}
 """What perfect_foresight_setup copies, so that its solver does not see later changes."""
 _MAY_CHANGE_THE_MODEL = _SET_UP | {"=", "sigma_e", "homotopy_setup"}
 
 
-def read(file: ModFile, text: Text) -> None:
+def read(file: ModFile, text: Text, experiment: int | None = None) -> None:
+    """An `experiment` is the file as it stands at one of its simulation commands, from 1."""
     reader = _Reader(file)
     for statement in reader.loops.unrolled(Scanner(text, file.symbols)):
-        reader.read(statement)
+        if len(file.experiments) != experiment or statement.keyword in _TIMELESS:
+            reader.read(statement)
+    if experiment and experiment != len(file.experiments):
+        known = [
+            f"{k} ({name}, line {at.line})" for k, (name, at) in enumerate(file.experiments, 1)
+        ]
+        raise InputError(f"--experiment {experiment}: {file.name} has {listed(known) or 'none'}")
+    _offer_experiments(file, experiment)
     use_vcov(file)
     use_starting_values(file)
     _warn_of_misspelt_parameters(file)
     for name in file.overrides:
         _check_override(file, name)
+
+
+def _offer_experiments(file: ModFile, chosen: int | None) -> None:
+    if chosen:
+        file.cautions = {k: at for k, at in file.cautions.items() if not k.endswith(EARLIER)}
+        command, at = file.experiments[-1]
+        file.notes.append(
+            f"Experiment {chosen} is the file as it stands at {command}, line {at.line}."
+        )
+    elif len(file.experiments) > 1:
+        places = lines([at for _, at in file.experiments], file.name)
+        file.notes.append(
+            f"--experiment N chooses among the {len(file.experiments)} in the file ({places})."
+        )
 
 
 def _warn_of_misspelt_parameters(file: ModFile) -> None:
@@ -215,7 +243,11 @@ class _Reader:
         if self._file.kind(name) != "parameters":
             message = f"'{name}' is {self._file.symbols[name].role}; give its value in initval"
             raise span.error(message)
-        value = self._scope.attempt(self._matlab.resolved(right))
+        called = [] if self._file.last_run else computed_by_call(self._file, right, 1)
+        if called and called[0].size == 1:
+            value: float | ModelError = called[0].item()
+        else:
+            value = self._scope.attempt(self._matlab.resolved(right))
         if isinstance(value, float) and math.isnan(value):
             value = span.error(f"the parameter '{name}' is NaN: this has no real value")
         if isinstance(value, ModelError) and name not in self._file.overrides:

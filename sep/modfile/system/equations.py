@@ -10,7 +10,7 @@ from sep.model.model import Equation
 from sep.modfile import limits
 from sep.modfile.contents import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.modfile.grammar.scanner import Statement
-from sep.modfile.grammar.syntax import pairs, parse, quoted
+from sep.modfile.grammar.syntax import Node, pairs, parse, quoted
 from sep.modfile.system import occbin
 from sep.modfile.system.complementarity import Constraint, complement
 from sep.modfile.system.scope import ModelScope
@@ -65,6 +65,10 @@ def _tags(equation: Parsed) -> dict[str, str]:
     return {key: quoted(value) or "" for key, value in pairs(equation.node.args[0]).items()}
 
 
+def _compares(node: Node) -> bool:
+    return node.kind == "chain" and node.args[1].type in ("ORDER", "EQUALITY")
+
+
 def translate(file: ModFile) -> SymbolicSystem:
     if not file.equations:
         raise ModelError("the file has no model block with equations", Location(file.name))
@@ -101,6 +105,13 @@ class _Translator:
         for key in tags.keys() - _ACTIVE_TAGS:
             if hint := suggestion(key, _ACTIVE_TAGS):
                 self._file.caution(f"the tag '{key}' has no effect{hint}", span.location)
+        sides = [side for side in (left, right) if side and side.kind != "number"]
+        if len(sides) == 1 and _compares(sides[0]) and (parsed.node.args[5] or "mcp" in tags):
+            raise span.error(
+                f"'{name}' is a comparison, and a condition needs an equation. Write "
+                "'a = b ⟂ x >= 0', which means that a >= b and x >= 0, and that one of them binds",
+                left.at,
+            )
         written = scope.build(Parsed(left, span))
         written -= scope.build(Parsed(right, span)) if right else ZERO
         if self._file.growth_factors and not tags.keys() & _ACTIVE_TAGS:
@@ -119,6 +130,13 @@ class _Translator:
             condition = Parsed(parse(inside), inside)
         if condition is None:
             return equation
+        if self._file.ignoring_mcp:
+            command, at = self._file.ignoring_mcp
+            self._file.caution(
+                f"Dynare would ignore this bound, as {command} (line {at.line}) lacks the option "
+                "lmmcp. Here it applies; --drop-bound or --no-bounds gives Dynare's result",
+                equation.location,
+            )
         name = _tags(parsed).get("name")
         residual, constraints = complement(self._file, self._scope, equation, condition, name)
         self._constraints += constraints
