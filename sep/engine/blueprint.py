@@ -55,5 +55,5 @@ class Blueprint(Generic[Built]):
 
 
 def blueprint_of(engine: Engine) -> Blueprint[Engine]:
-    build = partial(Engine, method=engine.method, fit=engine.fit)
+    build = partial(Engine, method=engine.method, fit=engine.fit, periods=engine.periods)
     return Blueprint(engine, engine.model, build)

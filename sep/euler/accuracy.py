@@ -111,10 +111,10 @@ def accuracy(
     methods = [] if only_rules else policies.distinct_methods(model, method, chosen)
     rule = policies.measuring_rule(model, methods, check_quadrature, check_nodes)
     _caution(equations, units, bool(orders))
-    settings = policies.engine_settings(model, methods, initial)
+    work = sample.replications * (sample.length + sample.periods * len(rule.weights))
+    settings = policies.engine_settings(model, methods, initial, work)
     settings += policies.rule_settings(model, orders, pruned, initial)
-    work = sample.length + sample.periods * len(rule.weights)
-    advance = progress_counter(progress, len(settings) * sample.replications * work)
+    advance = progress_counter(progress, len(settings) * work)
     found = _measure_all(where, advance, settings, sample, units, rule)
     result = dataset(equations, found, sample, len(rule.weights), targets)
     if table:

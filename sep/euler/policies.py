@@ -63,12 +63,14 @@ def distinct_methods(model: Model, method: Any, chosen: dict[str, Any]) -> list[
     return list(dict.fromkeys(methods))
 
 
-def engine_settings(model: Model, methods: list[Method], initial: Any) -> list[Setting]:
+def engine_settings(
+    model: Model, methods: list[Method], initial: Any, periods: int
+) -> list[Setting]:
     settings = []
     for method in methods:
-        engine = engine_for(model, method)
+        engine = engine_for(model, method, periods=periods)
         state = initial_state(model, engine.method, initial, engine=engine)
-        build = partial(_engine_policy, method=engine.method, fit=engine.fit)
+        build = partial(_engine_policy, method=engine.method, fit=engine.fit, periods=periods)
         policy = Blueprint(EnginePolicy(engine), model, build)
         settings.append(Setting(_label(method, methods), state, policy, method, engine.fit))
     return settings

@@ -94,7 +94,8 @@ def irf(
             burn_in=whole_number("burn_in", burn_in, 0),
             seed=seed,
         )
-        sides = {label: impulse_side(each, chosen, initial) for label, each in models.items()}
+        work = count * experiment.work
+        sides = {label: impulse_side(x, chosen, initial, work) for label, x in models.items()}
     else:
         if shock is not None or size is not None or burn_in or is_stationary(initial):
             raise InputError(
@@ -103,7 +104,7 @@ def irf(
             )
         keywords = events | {"periods": periods, "initial": initial}
         keywords["horizon"] = chosen.named.get("horizon")
-        sides = {label: scenario_side(each, chosen, keywords) for label, each in models.items()}
+        sides = {label: scenario_side(x, chosen, keywords, count) for label, x in models.items()}
         lengths = [len(side.calm) for side in sides.values() if side.calm is not None]
         experiment = Experiment(impulses=(), periods=lengths[0], burn_in=0, seed=seed)
     findings = Findings(model, experiment, sides, _paths(where, progress, sides, experiment, count))

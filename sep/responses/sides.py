@@ -46,8 +46,8 @@ def is_stationary(initial: Any) -> bool:
     return isinstance(initial, str) and initial == STATIONARY
 
 
-def impulse_side(model: Model, method: Method, initial: Any) -> Side:
-    engine = engine_for(model, method)
+def impulse_side(model: Model, method: Method, initial: Any, periods: int) -> Side:
+    engine = engine_for(model, method, periods=periods)
     try:
         chosen = RISKY if initial is None else STEADY if is_stationary(initial) else initial
         state = initial_state(model, engine.method, chosen, engine=engine)
@@ -64,8 +64,10 @@ def impulse_side(model: Model, method: Method, initial: Any) -> Side:
     return Side(model, engine.method, engine.fit, state, start, paths)
 
 
-def scenario_side(model: Model, method: Method, keywords: Mapping[str, Any]) -> Side:
-    course = plan(model, method, **keywords)
+def scenario_side(
+    model: Model, method: Method, keywords: Mapping[str, Any], replications: int
+) -> Side:
+    course = replace(plan(model, method, **keywords), replications=replications)
     if course.terminal is not None:
         raise InputError(
             "the file's terminal values are not a steady state, so there is no path with "
@@ -75,7 +77,9 @@ def scenario_side(model: Model, method: Method, keywords: Mapping[str, Any]) -> 
     if why := solution.block.failure:
         raise SolveError(f"even without draws, {why.message}", why)
     course, engine = solution.course, solution.engine
-    settled = {name: getattr(course, name) for name in ("state", "announced", "surprises")}
+    settled = {
+        name: getattr(course, name) for name in ("state", "announced", "surprises", "replications")
+    }
     again = partial(_planned_again, keywords, settled | {"method": engine.method}, engine.fit)
     paths = partial(Experiment.fan, blueprint=Blueprint((course, engine), model, again))
     calm = solution.block.values

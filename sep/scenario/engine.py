@@ -22,10 +22,8 @@ from sep.solve.diagnosis import diagnose
 
 
 class HoldingEngine(Engine):
-    def __init__(
-        self, model: Model, method: Method, holds: Sequence[Hold], fit: dict[str, Any] | None
-    ) -> None:
-        super().__init__(model, method, fit=fit)
+    def __init__(self, model: Model, method: Method, holds: Sequence[Hold], **options: Any) -> None:
+        super().__init__(model, method, **options)
         self._holds = holds
         self._signals = np.array([[model.shocks.index(x.name) for x in h.signals] for h in holds])
 

@@ -53,6 +53,8 @@ class Course:
     terminal: Array | None = None
     """The file's values for the period after the horizon, if they are not the steady state."""
     horizon_is_ours: bool = True
+    replications: int = 0
+    """How often a fan will run it with draws."""
 
     @property
     def periods(self) -> int:
@@ -77,10 +79,11 @@ class Course:
 
     def engine(self, fit: dict[str, Any] | None = None) -> Engine:
         fit = fit or fit_for(self.model, self.method)
+        periods = self.periods * (self.replications + (not self.at_once))
         if self.holds:
-            return HoldingEngine(self.model, self.method, self.holds, fit)
+            return HoldingEngine(self.model, self.method, self.holds, fit=fit, periods=periods)
         files_end = self.at_once and self.original.scenario.foresight and not self.horizon_is_ours
-        return Engine(self.model, self.method, fit=fit, fixed_end=files_end)
+        return Engine(self.model, self.method, fit=fit, fixed_end=files_end, periods=periods)
 
     def known_shocks(self) -> Array:
         """All but the surprises, as they turn out: (periods, shocks)."""

@@ -39,7 +39,8 @@ def prepare(plan: Plan, number: int, fit: dict | None = None) -> ReadyCell:
             f"the bound '{name}' does not exist at the file's own parameter values, so the result "
             "has no place for it; give the file a value at which it does"
         )
-    engine = engine_for(model, cell.method, fit=fit)
+    periods = plan.sample.replications * plan.sample.length
+    engine = engine_for(model, cell.method, fit=fit, periods=periods)
     initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
     width = len(columns(plan.model)) + len(model.hidden)
     abreast = max(1, VECTOR_LANES // tails(model, engine.method))

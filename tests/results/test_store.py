@@ -272,7 +272,7 @@ def test_a_fit_is_saved_and_handed_back(run, store, monkeypatch):
     given = []
 
     class Fitted(Engine):
-        def __init__(self, model, method, *, fit=None):
+        def __init__(self, model, method, *, fit=None, periods=0):
             super().__init__(model, method)
             given.append(fit)
             self.fit = fit or {"weights": [0.1, 1 / 3], "report": "good"}
