@@ -8,9 +8,26 @@ Only the names in `__all__` are public.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sep.version import __version__
+
+if TYPE_CHECKING:  # for editors
+    from sep.cli.report import plot, summarize
+    from sep.errors import InputError, ModelError, SepError, SepWarning, SolveError
+    from sep.euler.accuracy import accuracy
+    from sep.inspection.check import check
+    from sep.model.distributions import Distribution
+    from sep.model.model import Model
+    from sep.modfile.load import load
+    from sep.perturbation.solution import Perturbation, perturb
+    from sep.responses.irf import irf
+    from sep.results.export import export
+    from sep.results.store.reader import open_run
+    from sep.scenario.path import path
+    from sep.settings import Method
+    from sep.simulation.simulate import compare, simulate
+    from sep.simulation.sweep import sweep
 
 # Imported on first use, so that `sep --help` does not wait for the numerical libraries.
 _HOMES = {
@@ -26,9 +43,9 @@ _HOMES = {
     "load": "sep.modfile.load",
     "check": "sep.inspection.check",
     "simulate": "sep.simulation.simulate",
-    "compare": "sep.simulation.compare",
+    "compare": "sep.simulation.simulate",
     "sweep": "sep.simulation.sweep",
-    "open_run": "sep.results.store",
+    "open_run": "sep.results.store.reader",
     "export": "sep.results.export",
     "path": "sep.scenario.path",
     "irf": "sep.responses.irf",
@@ -38,7 +55,12 @@ _HOMES = {
     "plot": "sep.cli.report",
 }
 
-__all__ = ["__version__", *_HOMES]
+# Spelt out, as editors do not run the code.
+__all__ = [
+    "Distribution", "InputError", "Method", "Model", "ModelError", "Perturbation", "SepError",
+    "SepWarning", "SolveError", "__version__", "accuracy", "check", "compare", "export", "irf",
+    "load", "open_run", "path", "perturb", "plot", "simulate", "summarize", "sweep",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -4,14 +4,23 @@ from typing import Annotated, Any
 
 import sep
 from sep.cli import options
-from sep.cli.lists import Horizons, Hybrids, Orders, Texts, settings
-from sep.cli.options import METHOD, OUTPUT, listed, option
+from sep.cli.options import (
+    METHOD,
+    OUTPUT,
+    Horizons,
+    Hybrids,
+    Orders,
+    Texts,
+    listed,
+    option,
+    settings,
+)
 from sep.cli.outcome import Presentation
 
 MEASURE = "Measure"
 
 
-def command(
+def accuracy(
     *,
     source: options.ModelFlags,
     dropped: options.BoundFlags,

@@ -9,8 +9,7 @@ from functools import wraps
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sep.cli.progress import stages
-from sep.cli.terminal import INTERRUPTED, show, tell
+from sep.cli.terminal import INTERRUPTED, show, stages, tell
 from sep.errors import SepError, SepWarning
 from sep.version import __version__
 from sep.workers.signals import stop_at_once
@@ -18,19 +17,12 @@ from sep.workers.signals import stop_at_once
 if TYPE_CHECKING:
     from typer import Typer
 
-COMMANDS = (
-    "simulate",
-    "compare",
-    "sweep",
-    "path",
-    "irf",
-    "perturb",
-    "accuracy",
-    "check",
-    "plot",
-    "export",
-)
-"""Each is the function `command` of the module of that name in this package."""
+COMMANDS = {
+    **dict.fromkeys(("simulate", "compare", "sweep"), "simulation"),
+    **{name: name for name in ("path", "irf", "perturb", "accuracy", "check")},
+    **dict.fromkeys(("plot", "export"), "stored"),
+}
+"""The module of this package that has a function of each command's name."""
 
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
@@ -76,7 +68,7 @@ def _application(arguments: Sequence[str]) -> "Typer":
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     for name in chosen or COMMANDS:
-        command = import_module(f"sep.cli.{name}").command
+        command = getattr(import_module(f"sep.cli.{COMMANDS[name]}"), name)
         application.command(name)(_guarded(spread(command)))
     return application
 

@@ -4,7 +4,7 @@ from sep.cli.options import BoundFlags, ModelFlags
 from sep.cli.terminal import show
 
 
-def command(source: ModelFlags, dropped: BoundFlags) -> None:
+def check(source: ModelFlags, dropped: BoundFlags) -> None:
     """Read a model; print its steady state, residuals, eigenvalues and bounds.
 
     Exits with 0 if the model can be simulated.

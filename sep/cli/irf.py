@@ -4,16 +4,15 @@ from typing import Annotated, Any
 
 import sep
 from sep.cli import options
-from sep.cli.lists import Texts, bound_choices
-from sep.cli.options import DRAWS, MODEL, OUTPUT, listed, number, option
+from sep.cli.options import DRAWS, MODEL, OUTPUT, Texts, bound_choices, listed, number, option
 from sep.cli.outcome import Presentation
-from sep.cli.scenario_flags import SCENARIO, ScenarioFlags
+from sep.cli.path import SCENARIO, ScenarioFlags
 from sep.errors import InputError
 
 IMPULSE = "Impulse"
 
 
-def command(
+def irf(
     *,
     source: options.ModelFlags,
     dropped: options.BoundFlags,

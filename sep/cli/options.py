@@ -7,19 +7,23 @@ file's own options can apply.
 
 import inspect
 import math
+import re
+import runpy
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import sep
 from sep.cli.terminal import tell
-from sep.errors import InputError
+from sep.errors import InputError, Location
 
 if TYPE_CHECKING:
     from sep.model.model import Model
 
 MODEL, METHOD, DRAWS, OUTPUT, WORKERS = "Model", "Method", "Periods and shocks", "Output", "Workers"
+Texts = list[str] | None
 
 
 def option(flag: str, metavar: str | None, text: str, panel: str, default: str = "") -> Any:
@@ -47,6 +51,10 @@ Hybrid = Annotated[
 Horizon = Annotated[
     int | None, option("--horizon", "H", "Periods in the auxiliary problem.", METHOD, "200")
 ]
+# For the commands that run several settings side by side.
+Orders = Annotated[Texts, option("--order", "K,K", "One order, or several.", METHOD, "5")]
+Hybrids = Annotated[Texts, option("--hybrid", "H,H", "Among 0, 2, 3, 4 and fitted.", METHOD, "2")]
+Horizons = Annotated[Texts, option("--horizon", "H,H", "One horizon, or several.", METHOD, "200")]
 Periods = Annotated[
     int | None,
     option("--periods", "N", "Periods to simulate.", DRAWS, "the rows of --shocks, else 1000"),
@@ -77,7 +85,7 @@ Out = Annotated[
 ]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace what is at --out.", OUTPUT)]
 Variables = Annotated[
-    list[str] | None,
+    Texts,
     option("--variables", "A,B", "Variables to show; `all` for every one.", OUTPUT),
 ]
 Plot = Annotated[
@@ -104,13 +112,13 @@ class ModelFlags(Flags):
         Argument(metavar="MODEL", help="A .mod file, or the name of a bundled model."),
     ]
     parameters: Annotated[
-        list[str] | None, option("--set", "NAME=VALUE", "Set a parameter. Repeats.", MODEL)
+        Texts, option("--set", "NAME=VALUE", "Set a parameter. Repeats.", MODEL)
     ] = None
     defines: Annotated[
-        list[str] | None, option("-D", "NAME=VALUE", "Set a macro variable. Repeats.", MODEL)
+        Texts, option("-D", "NAME=VALUE", "Set a macro variable. Repeats.", MODEL)
     ] = None
     distributions: Annotated[
-        list[str] | None,
+        Texts,
         option(
             "--distribution",
             "SHOCK=SPEC",
@@ -131,9 +139,17 @@ class ModelFlags(Flags):
 
     def load(self, *, notes: bool = True) -> "Model":
         """The model with these flags applied. Its `notes` go to standard error."""
-        from sep.cli.loading import load_model
+        from sep.model.distributions import parse_flags
 
-        model = load_model(self)
+        texts = assignments("--set", self.parameters)
+        distributions = parse_flags(self.distributions or [])
+        model = sep.load(
+            self.model,
+            parameters={name: number(f"--set {name}", text) for name, text in texts.items()},
+            defines=assignments("-D", [d if "=" in d else f"{d}=true" for d in self.defines or ()]),
+            steady_state=_steady_state_function(self.steady_state) if self.steady_state else None,
+        )
+        model = model.with_distributions(distributions) if distributions else model
         for note in model.notes if notes else ():
             tell(f"note: {note}")
         return model
@@ -143,7 +159,7 @@ class ModelFlags(Flags):
 class BoundFlags(Flags):
     no_bounds: Annotated[bool, option("--no-bounds", None, "Drop every bound.", MODEL)] = False
     drop_bound: Annotated[
-        list[str] | None, option("--drop-bound", "NAME", "Drop this bound. Repeats.", MODEL)
+        Texts, option("--drop-bound", "NAME", "Drop this bound. Repeats.", MODEL)
     ] = None
 
     def keyword(self) -> bool | list[str]:
@@ -263,14 +279,14 @@ def spread(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
-def listed(texts: list[str] | None) -> list[str] | None:
+def listed(texts: Texts) -> Texts:
     """The items of a flag that repeats and takes commas; None if it was not given."""
     if not texts:
         return None
     return [item.strip() for text in texts for item in text.split(",") if item.strip()]
 
 
-def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
+def assignments(flag: str, texts: Texts) -> dict[str, str]:
     """The NAME=VALUE pairs of a flag that repeats."""
     pairs: dict[str, str] = {}
     for text in texts or ():
@@ -291,3 +307,35 @@ def number(flag: str, text: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{flag} needs a number such as 0.99, not {text!r}")
     return value
+
+
+def _steady_state_function(path: str) -> Callable[..., Any]:
+    try:
+        function = runpy.run_path(path).get("steady_state")
+    except Exception as error:  # the user's own code may raise anything
+        message = f"cannot run it: {type(error).__name__}: {error}"
+        raise InputError(message, Location(path)) from None
+    if not callable(function):
+        raise InputError("it defines no function called steady_state", Location(path))
+    return function
+
+
+def settings(texts: list[str]) -> list[Any]:
+    """What is not a whole number stays text, for `Method` to accept or refuse."""
+    return [int(x) if re.fullmatch(r"-?\d{1,9}", x) else x for x in listed(texts) or texts]
+
+
+def bound_choices(texts: Texts, dropped: BoundFlags) -> list[bool | list[str]] | None:
+    """The value of --bounds as the Python functions take it; None if it was not given."""
+    if texts and dropped.keyword() is not True:
+        raise InputError("give either --bounds, or --no-bounds and --drop-bound")
+    return [_bound_choice(label) for label in listed(texts) or ()] or None
+
+
+def _bound_choice(label: str) -> bool | list[str]:
+    word, _, name = label.partition(" ")
+    if word == "without" and name:
+        return [name.strip()]
+    if label not in ("with", "without"):
+        raise InputError(f"--bounds takes with, without and 'without NAME', not {label!r}")
+    return label == "with"

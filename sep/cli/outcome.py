@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import sep
 from sep.cli.options import listed
-from sep.cli.progress import progress
-from sep.cli.terminal import INTERRUPTED, show, tell
+from sep.cli.terminal import INTERRUPTED, progress, show, tell
 from sep.errors import SolveError
 from sep.results.destination import check_picture
 
@@ -47,15 +47,13 @@ class Presentation:
 
     def present(self, result: "Dataset") -> bool:
         """Print the tables and save the picture, if one is wanted. False if nothing is solved."""
-        from sep.cli.report import Summary, summarize
+        from sep.simulation.report import Summary
 
-        summary = summarize(result, variables=listed(self.variables))
+        summary = sep.summarize(result, variables=listed(self.variables))
         show(summary)
         any_solved = not isinstance(summary, Summary) or bool(summary.counts["solved"].any())
         if self.plot is not None and any_solved:
-            from sep.cli.report import plot
-
-            plot(result, self.plot, variables=listed(self.variables))
+            sep.plot(result, self.plot, variables=listed(self.variables))
             tell(f"Saved the picture in {self.plot}")
         return any_solved
 

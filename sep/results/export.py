@@ -12,7 +12,7 @@ from sep.results import layout
 from sep.results.csv_table import CsvWriter, TableSource, new_file, table_keys
 from sep.results.destination import CSV, check_out
 from sep.results.layout import PERIOD, REPLICATION, STATUS
-from sep.results.store import open_run
+from sep.results.store.reader import open_run
 
 
 def export(

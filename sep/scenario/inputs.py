@@ -15,7 +15,7 @@ from sep.inputs.table_columns import Names, is_label
 from sep.inputs.table_file import read_series
 from sep.inputs.tables import read_shocks
 from sep.model.model import Array, Model
-from sep.modfile.limits import PERIOD as LAST_PERIOD
+from sep.modfile import limits
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,9 @@ def _by_period(name: str, given: Any) -> Array:
         given = dict(enumerate(np.atleast_1d(np.asarray(given, object)), 1))
     dated = {}
     for period, value in given.items():
-        if not (isinstance(period, Integral) and 1 <= int(period) <= LAST_PERIOD):
+        if not (isinstance(period, Integral) and 1 <= int(period) <= limits.PERIOD):
             raise InputError(
-                f"{name}: a period is a whole number from 1 to {LAST_PERIOD:,}, not {period!r}"
+                f"{name}: a period is a whole number from 1 to {limits.PERIOD:,}, not {period!r}"
             )
         if value is not None and (not isinstance(value, Real) or math.isinf(value)):
             raise InputError(f"{name}, period {period}: {value!r} is not a finite number")

@@ -11,7 +11,7 @@ from sep.display.text import counted
 from sep.errors import InputError
 from sep.results import layout
 from sep.simulation.statistics import gather
-from sep.simulation.summary_tables import page_parts
+from sep.simulation.summary import page_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,7 @@ from xarray import Dataset
 
 from sep.results import layout
 from sep.results.chunks import Cell, Chunk, cells, extent, read_chunks
-from sep.simulation.moments import Moments, Shape
-from sep.simulation.sampling import Batches
+from sep.simulation.moments import Batches, Moments, Shape
 from sep.simulation.spells import Spells
 
 VARIABLE, BOUND, REGIME = "variable", "bound", "regime"

@@ -1,4 +1,4 @@
-from sep.cli.progress import Pace, progress
+from sep.cli.terminal import Pace, progress
 
 
 def test_time_left_leaves_out_compiling_and_stored_periods():

@@ -1,4 +1,4 @@
-"""`sep plot`."""
+"""`sep plot` and `sep export`, which read a stored run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 import sep
-from sep.cli.options import Run, Variables
+from sep.cli.options import OUTPUT, Overwrite, Run, Variables, option
 from sep.cli.outcome import Presentation
+from sep.cli.terminal import tell
 from sep.errors import InputError
 from sep.results.destination import check_picture
 
 
-def command(
+def plot(
     run: Run,
     out: Annotated[
         str | None,
@@ -31,3 +32,13 @@ def command(
     check_picture(picture)
     if not Presentation(variables, picture, quiet=True).present(result):
         raise InputError(f"there is nothing to plot, as {run} has no solved period")
+
+
+def export(
+    run: Run,
+    out: Annotated[str, option("--out", "F.csv", "The table to write.", OUTPUT)],
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a stored run as a CSV table. It may be incomplete."""
+    sep.export(run, out, overwrite=overwrite)
+    tell(f"Saved the table in {out}")

@@ -1,4 +1,4 @@
-"""`sep sweep`."""
+"""`sep simulate`, `sep compare` and `sep sweep`."""
 
 import re
 from dataclasses import replace
@@ -6,13 +6,70 @@ from typing import Annotated, Any
 
 import sep
 from sep.cli import options
-from sep.cli.lists import Horizons, Hybrids, Orders, Texts, bound_choices, settings
-from sep.cli.options import MODEL, OUTPUT, WORKERS, assignments, listed, number, option
+from sep.cli.options import (
+    MODEL,
+    OUTPUT,
+    WORKERS,
+    Horizons,
+    Hybrids,
+    Orders,
+    Texts,
+    assignments,
+    bound_choices,
+    listed,
+    number,
+    option,
+    settings,
+)
 from sep.cli.outcome import Presentation
 from sep.errors import InputError
 
 
-def command(
+def simulate(
+    source: options.ModelFlags,
+    dropped: options.BoundFlags,
+    draws: options.DrawFlags,
+    method: options.MethodFlags,
+    workers: options.BackendFlags,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    variables: options.Variables = None,
+    plot: options.Plot = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Simulate one or many paths; print moments, and how often and how long each bound binds."""
+    given = draws.given() | method.given() | workers.given()
+    Presentation(variables, plot, quiet).run(
+        sep.simulate, source.load(), bounds=dropped.keyword(), out=out, overwrite=overwrite, **given
+    )
+
+
+def compare(
+    source: options.ModelFlags,
+    draws: options.DrawFlags,
+    method: options.MethodFlags,
+    workers: options.BackendFlags,
+    drop_bound: Annotated[
+        list[str] | None,
+        option("--drop-bound", "NAME", "A bound to do without. Repeats.", MODEL, "all of them"),
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    variables: options.Variables = None,
+    plot: Annotated[
+        str | None, option("--plot", "FILE", "A .png, .pdf or .svg.", OUTPUT, "MODEL_compare.png")
+    ] = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Simulate the same draws with and without the bounds, side by side, with a plot."""
+    model = source.load()
+    given = draws.given() | method.given() | workers.given()
+    Presentation(variables, plot or f"{model.name}_compare.png", quiet).run(
+        sep.compare, model, bounds=drop_bound or False, out=out, overwrite=overwrite, **given
+    )
+
+
+def sweep(
     *,
     source: options.ModelFlags,
     dropped: options.BoundFlags,
