@@ -22,8 +22,7 @@ from bench.measure import Usage, usage_of
 from sep.engine.cost import TASK_VALUES, Cost
 from sep.engine.seams import meets
 from sep.inputs.options import choose_sample
-from sep.simulation.cells import prepare
-from sep.simulation.plan import Cell, Plan
+from sep.simulation.plan import Cell, RunPlan, prepare
 from sep.simulation.schedule import Schedule
 from sep.simulation.stretch import Stretch, solve
 from sep.workers import dispatch
@@ -74,7 +73,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 def cost_at(order: int, periods: int) -> Cost:
     model = sep.load(MODEL)
     sample = choose_sample(model, periods, None, 0, 1, 0, None)
-    cell = prepare(Plan("simulate", model, sample, [Cell(sep.Method(order=order))]), 0)
+    cell = prepare(RunPlan("simulate", model, sample, [Cell(sep.Method(order=order))]), 0)
     bounds = tuple(bound.name for bound in model.bounds)
     task = Stretch(cell.blueprint, bounds, [0], cell.initial[None], 0, periods, 0, 0, None)
     cell.cost.pace = cpu_seconds(lambda: solve(task)) / periods
@@ -128,10 +127,10 @@ def projection() -> None:
     for order, periods in ((5, 5000), (15, 2000), (50, 500)):
         cost, row = cost_at(order, periods), ""
         for ranks in RANKS:
-            lane, tasks = cost.lane_periods(ranks - 1), task / cost.task_periods(ranks - 1)
-            useful, working = 1 - cost.overlap / lane, (ranks - 1) / ranks
+            segment, tasks = cost.segment_periods(ranks - 1), task / cost.task_periods(ranks - 1)
+            useful, working = 1 - cost.overlap / segment, (ranks - 1) / ranks
             many = min(working, cost.pace / (ranks * (write + tasks)))
-            serial = write + (tasks + seam / lane) / useful
+            serial = write + (tasks + seam / segment) / useful
             row += f"{many:8.0%} /{min(working * useful, cost.pace / (ranks * serial)):4.0%}"
         print(f"{order:5}  {cost.pace * 1e3:11.2f}  {cost.overlap:7}  {row}")
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from sep.display.text import counted, is_constant
-from sep.errors import InputError
+from sep.display.text import is_constant
+from sep.errors import InputError, counted
 from sep.inputs.table_columns import Names
 from sep.results import layout
 from sep.results.chunks import Cell, cells, extent, read_chunks

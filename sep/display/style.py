@@ -6,7 +6,6 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -16,8 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from sep.display.text import is_constant, printable
-from sep.errors import InputError
-from sep.results.destination import check_picture
+from sep.results.destination import check_picture, write_file
 
 # After Okabe and Ito, so that readers with any colour vision can tell them apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -115,11 +113,7 @@ def add_legend(picture: Figure) -> None:
 def save(picture: Figure, path: str | os.PathLike[str]) -> None:
     """Write a picture in the format that its suffix names."""
     target = check_picture(path)
-    data = _render(picture, target.suffix[1:].lower())
-    try:
-        Path(target).write_bytes(data)
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    write_file(target, _render(picture, target.suffix[1:].lower()), overwrite=True)
 
 
 def _render(picture: Figure, kind: str) -> bytes:

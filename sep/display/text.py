@@ -23,7 +23,7 @@ def printable(text: str) -> str:
     return _CONTROLS.sub("?", text)
 
 
-def figure(value: float, scale: float | None = None, digits: int = 3) -> str:
+def rounded(value: float, scale: float | None = None, digits: int = 3) -> str:
     """`value`, rounded where `scale` has `digits` significant digits; to six with no scale."""
     if not math.isfinite(value):
         return NOTHING
@@ -39,19 +39,14 @@ def figure(value: float, scale: float | None = None, digits: int = 3) -> str:
 def with_error(value: float, error: float, scale: float | None = None) -> str:
     """`value (error)`, with as many decimals as `scale` asks for and the error needs."""
     if not (math.isfinite(value) and math.isfinite(error) and error > ROUNDING):
-        return figure(value, scale)
+        return rounded(value, scale)
     scale = min(scale, 100 * error) if scale else 10 * error
-    return f"{figure(value, scale)} ({figure(error, scale)})"
+    return f"{rounded(value, scale)} ({rounded(error, scale)})"
 
 
 def percent(share: float, error: float = math.nan) -> str:
     if not math.isfinite(share):
         return NOTHING
     scale = min(100 * share, 1.0) or 1.0
-    shown = f"{figure(100 * share, scale)}%"
-    return f"{shown} ({figure(100 * error, scale)})" if error > 0 else shown
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 period" or "2,000 periods"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    shown = f"{rounded(100 * share, scale)}%"
+    return f"{shown} ({rounded(100 * error, scale)})" if error > 0 else shown

@@ -15,9 +15,9 @@ HELD_VALUES = 2**26
 
 _SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
 _LONGEST_TASK_SECONDS = 1.5
-_LEAD_INS_A_LANE = 32
+_LEAD_INS_A_SEGMENT = 32
 _LEAD_INS_A_PART = 16
-_TASKS_A_LANE = 4
+_TASKS_A_SEGMENT = 4
 
 # For one variable at one node of the tree, over all the Newton steps of a period.
 _SECONDS_A_VALUE = {"kernel": 4.5e-9, "superlu": 4.5e-6}
@@ -48,9 +48,11 @@ class Cost:
         values = min(TASK_VALUES, HELD_VALUES // workers)
         return max(1, min(int(seconds / self.pace), values // self.width))
 
-    def lane_periods(self, workers: int) -> int:
+    def segment_periods(self, workers: int) -> int:
         """With its lead-in, which is the part that goes to waste."""
-        efficient = max(_LEAD_INS_A_LANE * self.overlap, _TASKS_A_LANE * self.task_periods(workers))
+        efficient = max(
+            _LEAD_INS_A_SEGMENT * self.overlap, _TASKS_A_SEGMENT * self.task_periods(workers)
+        )
         affordable = max(2 * self.overlap, HELD_VALUES // (workers * self.width))
         return min(efficient, affordable)
 

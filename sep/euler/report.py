@@ -11,9 +11,8 @@ from xarray import DataArray, Dataset
 from sep.display.selection import Choice, heading, named_variables
 from sep.display.style import COLOURS, DASHES, SHADES, Picture, add_legend, count_periods, panels
 from sep.display.table import Page, Table
-from sep.display.text import NOTHING, counted, percent, printable
-from sep.display.text import figure as number
-from sep.errors import InputError
+from sep.display.text import NOTHING, percent, printable, rounded
+from sep.errors import InputError, counted
 
 _MOST_PANELS = 4
 _MOST_DOTS = 20_000
@@ -133,7 +132,7 @@ def _log(value: float | DataArray) -> str:
 
 
 def _duration(seconds: float) -> str:
-    return f"{number(1000 * seconds, 1000 * seconds, 2)} ms"
+    return f"{rounded(1000 * seconds, 1000 * seconds, 2)} ms"
 
 
 def _draw_costs(axes: Axes, whole: Dataset, key: str, target: str) -> None:

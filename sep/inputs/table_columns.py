@@ -23,7 +23,7 @@ _LABELS = _COUNTERS | {"", "unnamed: 0", "index", "obs", "time", "date", "year",
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     heading: str
     texts: list[str]
     file: str
@@ -98,7 +98,7 @@ def looks_like_dates(texts: Sequence[str]) -> bool:
     return all(float(b) - float(a) == 1 for a, b in pairwise(texts))
 
 
-def check_sequence(column: Column) -> None:
+def check_sequence(column: TextColumn) -> None:
     """Rows are taken as consecutive periods, so refuse labels that say otherwise."""
     texts = column.texts
     if _date_parts(texts[0]) and texts[-1] and not _date_parts(texts[-1]):
@@ -138,7 +138,7 @@ def _surely_earlier(first: list[float], second: list[float]) -> bool:
     return False
 
 
-def numbers(columns: Sequence[Column], separator: str | None) -> list[Array]:
+def numbers(columns: Sequence[TextColumn], separator: str | None) -> list[Array]:
     """The values in each column; an error for any cell that is not plainly a number."""
     values = [np.array([_to_number(text) for text in column.texts]) for column in columns]
     for column, found in zip(columns, values, strict=True):
@@ -152,7 +152,7 @@ def _to_number(text: str) -> float:
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else math.nan
 
 
-def _not_a_number(column: Column, row: int) -> InputError:
+def _not_a_number(column: TextColumn, row: int) -> InputError:
     text = column.texts[row]
     if text in ("", MISSING):
         problem = "is empty; write its value, also if that is 0"
@@ -161,7 +161,7 @@ def _not_a_number(column: Column, row: int) -> InputError:
     return InputError(f"the cell of {column.heading} {problem}", column.place(row))
 
 
-def _check_decimal_mark(columns: Sequence[Column], separator: str | None) -> None:
+def _check_decimal_mark(columns: Sequence[TextColumn], separator: str | None) -> None:
     def holding(mark: str) -> Iterator[tuple[str, Location]]:
         for column in columns:
             yield from ((t, column.place(i)) for i, t in enumerate(column.texts) if mark in t)

@@ -9,8 +9,8 @@ from sep.errors import InputError, Location
 from sep.inputs.table_cells import Reading, Row, readings
 from sep.inputs.table_columns import (
     NUMBER,
-    Column,
     Names,
+    TextColumn,
     check_sequence,
     is_label,
     looks_like_dates,
@@ -46,7 +46,7 @@ def read_series(path: Path, names: Names, *, state: bool = False) -> dict[str, A
     rows = table.top[table.header :] + list(table.reading.rows)
     if state and _runs_downwards(rows):
         _refuse_values_above(table.top[: table.header], names, file)
-        columns = [Column(row.cells[0], [_cell(row, 1)], file, [row.line]) for row in rows]
+        columns = [TextColumn(row.cells[0], [_cell(row, 1)], file, [row.line]) for row in rows]
     else:
         _refuse_numbers_above(table.top[: table.header], names, file)
         columns = _without_labels(_columns(rows, file), names, ordered=not state)
@@ -113,7 +113,7 @@ def _refuse_values_above(title: list[Row], names: Names, file: str) -> None:
     for row in title:
         name, value = row.cells[0], _cell(row, 1)
         if names.matches(name):
-            numbers([Column(name, [value], file, [row.line])], None)
+            numbers([TextColumn(name, [value], file, [row.line])], None)
         elif row is title[-1] and NUMBER.fullmatch(value) and not is_label(name):
             names.resolve([name], Location(file, row.line))
 
@@ -125,7 +125,7 @@ def _refuse_numbers_above(title: list[Row], names: Names, file: str) -> None:
         raise InputError(message, Location(file, data[0].line))
 
 
-def _columns(rows: list[Row], file: str) -> list[Column]:
+def _columns(rows: list[Row], file: str) -> list[TextColumn]:
     header, *body = rows
     if not body:
         raise InputError("there is a header, but no row of numbers", Location(file, header.line))
@@ -138,15 +138,15 @@ def _columns(rows: list[Row], file: str) -> list[Column]:
             )
     lines = [row.line for row in body]
     columns = [
-        Column(heading, [_cell(row, i) for row in body], file, lines)
+        TextColumn(heading, [_cell(row, i) for row in body], file, lines)
         for i, heading in enumerate(header.cells)
     ]
     return [column for column in columns if column.heading or any(column.texts)]
 
 
-def _without_labels(columns: list[Column], names: Names, *, ordered: bool) -> list[Column]:
-    labels: list[Column] = []
-    series: list[Column] = []
+def _without_labels(columns: list[TextColumn], names: Names, *, ordered: bool) -> list[TextColumn]:
+    labels: list[TextColumn] = []
+    series: list[TextColumn] = []
     for column in columns:
         may_label = not series or (column.heading and is_label(column.heading))
         if may_label and not names.matches(column.heading) and _labels_rows(column, names):
@@ -160,7 +160,7 @@ def _without_labels(columns: list[Column], names: Names, *, ordered: bool) -> li
     return series
 
 
-def _labels_rows(column: Column, names: Names) -> bool:
+def _labels_rows(column: TextColumn, names: Names) -> bool:
     if not column.heading:  # an index, unless it is a series that has lost its name
         return not any(NUMBER.fullmatch(t) and not t.isdecimal() for t in column.texts)
     if column.heading.casefold() == "replication":

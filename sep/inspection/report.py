@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from sep.display.table import Page, Table
-from sep.display.text import counted
-from sep.errors import Location
+from sep.errors import Location, counted
 from sep.inspection.check import Check
 
 _UNIT = 1e-6

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sep.algebra.expression import Expr
+from sep.algebra.expression import Expr, apply
 from sep.model.model import Array
-from sep.perturbation.expressions import Market, log, read_ahead, read_discount_factor
+from sep.perturbation.expressions import Market, read_ahead, read_discount_factor
 from sep.perturbation.moments import ExactMoments
 from sep.perturbation.view import SHOCK, View
 from sep.settings import whole_number
@@ -53,7 +53,7 @@ class Bonds:
 
     def __init__(self, market: Market, sdf: str, longest: int, inflation: str | None) -> None:
         self._market, self._longest = market, whole_number("maturity", longest, 1)
-        self._log_factor = log(read_discount_factor(market.model, sdf))
+        self._log_factor = apply("log", read_discount_factor(market.model, sdf))
         nominal = self._curve = _Curve(market, self._log_factor, self._longest)
         self._series = {
             "yield": nominal.yields,

@@ -9,7 +9,7 @@ from perturb import Rule
 from perturb.pricing import Pricing
 from perturb.series import Series
 from sep.algebra.derivatives import taylor
-from sep.algebra.expression import Expr, apply, symbol, symbols
+from sep.algebra.expression import Expr, symbol, symbols
 from sep.algebra.timing import has_lead, shifted
 from sep.errors import InputError
 from sep.model.bounds import at_steady_state, steady_branches
@@ -43,10 +43,6 @@ def read_discount_factor(model: Model, text: str) -> Expr:
             "positive: give the factor itself, not its log"
         )
     return factor
-
-
-def log(expression: Expr) -> Expr:
-    return apply("log", expression)
 
 
 @dataclass(frozen=True)

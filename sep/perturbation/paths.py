@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-class Path(NamedTuple):
+class RulePath(NamedTuple):
     """From the start of the burn-in. It is shorter than its shocks if it has a `failure`."""
 
     values: Array
@@ -31,7 +31,7 @@ class Path(NamedTuple):
     failure: str = ""
 
 
-class Start(NamedTuple):
+class GradedState(NamedTuple):
     """The states in period 0, as deviations, by the pruned system's grades."""
 
     components: dict[tuple[int, int], Array]
@@ -41,13 +41,13 @@ class Start(NamedTuple):
         return np.sum(list(self.components.values()), axis=0)
 
 
-def choose_start(model: Model, rule: Rule, initial: Any, pruned: bool) -> Start:
+def choose_start(model: Model, rule: Rule, initial: Any, pruned: bool) -> GradedState:
     if not (isinstance(initial, str) and initial == "risky"):
-        return Start({(1, 0): (_stated(model, initial) - model.steady_state)[model.states]})
+        return GradedState({(1, 0): (_stated(model, initial) - model.steady_state)[model.states]})
     if pruned:
-        return Start({g: rest[rule.states] for g, rest in PrunedSystem(rule).rest().items()})
+        return GradedState({g: rest[rule.states] for g, rest in PrunedSystem(rule).rest().items()})
     with named_errors(model):
-        return Start({(1, 0): np.nan_to_num(point_of_rest(rule, pruned=False)[rule.states])})
+        return GradedState({(1, 0): np.nan_to_num(point_of_rest(rule, pruned=False)[rule.states])})
 
 
 def _stated(model: Model, initial: Any) -> Array:
@@ -71,14 +71,14 @@ class Simulator:
             model, whole.select(rows), tuple(sorted(read)), model.steady_state[rows]
         )
 
-    def __call__(self, shocks: Array, first_period: int) -> Path:
+    def __call__(self, shocks: Array, first_period: int) -> RulePath:
         view, failure = self._view, ""
         try:
             deviations = self.deviations(view.rule, shocks)
         except ExplosionError as error:
             deviations, failure = error.values, explosion(view, error, first_period)
         values = view.levels + deviations[:, : len(view.names)]
-        return Path(values, self._crossings(shocks[: len(values)]), failure)
+        return RulePath(values, self._crossings(shocks[: len(values)]), failure)
 
     def deviations(self, rule: Rule, shocks: Array) -> Array:
         if self._pruned or rule.order == 1:
@@ -119,7 +119,7 @@ def explosion(view: View, error: ExplosionError, first_period: int) -> str:
 
 
 def simulated(
-    view: View, sample: Sample, path: Callable[[Array, int], Path], method: str
+    view: View, sample: Sample, path: Callable[[Array, int], RulePath], method: str
 ) -> "Dataset":
     """The result of `path` on each replication's shocks; SolveError holds it if one failed."""
     from sep.results.dataset import dataset  # xarray is slow to import

@@ -10,10 +10,10 @@ from xarray import DataArray, Dataset
 
 from sep.display.style import COLOURS, DASHES, add_legend, count_periods, name_axes, panels
 from sep.display.text import printable
-from sep.perturbation.tables import RETURN_PARTS, VARIABLE, YIELD_PARTS, heading, words
+from sep.perturbation.tables import NEGLIGIBLE, RETURN_PARTS, YIELD_PARTS, heading, words
+from sep.perturbation.view import VARIABLE
 
 _PERIODS_DRAWN = 1000
-_ROUNDING = 1e-13
 _BEHIND: dict[str, Any] = {"linewidth": 4, "alpha": 0.35}
 
 
@@ -74,9 +74,9 @@ def _grid(result: Dataset, title: str, time: str) -> Figure:
         of = result.isel({VARIABLE: row, "shock": column})
         largest = max(float(abs(line).max()) for line in of.values())
         for k, (name, line) in enumerate(of.items()):
-            if k == 0 or abs(line).max() > max(1e-3 * largest, _ROUNDING):
+            if k == 0 or abs(line).max() > max(1e-3 * largest, NEGLIGIBLE):
                 style = {"linestyle": DASHES[k % 2]} if k or alone else _BEHIND
-                values = line.where(abs(line) > _ROUNDING, 0)
+                values = line.where(abs(line) > NEGLIGIBLE, 0)
                 panel.plot(of[time], values, color=COLOURS[k], label=words(name), **style)
         name_axes(panel, str(names[row]), str(labels[row]))
         if column:

@@ -6,8 +6,7 @@ from xarray import Dataset
 
 from sep.display.selection import Choice
 from sep.display.table import Page, Table
-from sep.display.text import counted
-from sep.errors import InputError
+from sep.errors import InputError, counted
 from sep.perturbation.tables import TABLES, chosen, heading
 
 if TYPE_CHECKING:

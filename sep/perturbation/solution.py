@@ -6,18 +6,17 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from perturb import Rule
+from sep.display.selection import Choice
 from sep.errors import InputError, SepWarning, listed
 from sep.inputs.options import choose_sample
 from sep.model.model import Model
 from sep.modfile.load import load
-from sep.perturbation import moments as perturbation_moments
-from sep.perturbation import responses as perturbation_responses
-from sep.perturbation import rule_file as perturbation_file
+from sep.perturbation import moments, responses, rule_file
 from sep.perturbation.bonds import Bonds
 from sep.perturbation.expressions import Market
 from sep.perturbation.frontier import hansen_jagannathan
 from sep.perturbation.paths import Simulator, simulated
-from sep.perturbation.view import Choice, View
+from sep.perturbation.view import View
 from sep.perturbation.volatility import ConditionallyLinear
 from sep.results.layout import PERIOD
 from sep.settings import whole_number
@@ -65,15 +64,15 @@ class Perturbation:
 
     def rules(self) -> dict[str, Any]:
         """The derivatives of the rule as arrays, under Dynare's names: ghx, ghu, ghs2 and so on."""
-        return perturbation_file.described(self.model, self._rule)
+        return rule_file.described(self.model, self._rule)
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `rules` as JSON. Another file of that name is moved aside, unless `overwrite`."""
-        perturbation_file.write(self.rules(), out, overwrite)
+        rule_file.write(self.rules(), out, overwrite)
 
     def steady_states(self, *, pruned: bool = True, variables: Choice = None) -> "Dataset":
         """`deterministic`; `constant`, the rule's value there; `risky`, where it comes to rest."""
-        return perturbation_moments.steady_states(self._view.choose(variables), pruned)
+        return moments.steady_states(self._view.choose(variables), pruned)
 
     def simulate(
         self,
@@ -101,20 +100,20 @@ class Perturbation:
         The `total` is the sum of `first_order`, `second_order`, ... and `risk`, if pruned.
         """
         view = self._view.choose(variables)
-        channels = perturbation_responses.rule_channels(view, pruned)
-        return perturbation_responses.responses(view, periods, size, channels)
+        channels = responses.rule_channels(view, pruned)
+        return responses.responses(view, periods, size, channels)
 
     def moments(self, *, lags: int = 5, variables: Choice = None) -> "Dataset":
         """The pruned rule's exact `mean`, `std`, `covariance` and `autocorrelation`."""
-        return perturbation_moments.moments(self._view.choose(variables), lags)
+        return moments.moments(self._view.choose(variables), lags)
 
     def variance_shares(self, *, variables: Choice = None) -> "Dataset":
         """`amplification`, `risk` and `interaction` sum to 1; `first_order` is in the first."""
-        return perturbation_moments.variance_shares(self._view.choose(variables))
+        return moments.variance_shares(self._view.choose(variables))
 
     def moving_average(self, *, lags: int = 10, variables: Choice = None) -> "Dataset":
         """The coefficients of each product of past shocks, with lags from 0."""
-        return perturbation_responses.moving_average(self._view.choose(variables), lags)
+        return responses.moving_average(self._view.choose(variables), lags)
 
     def yield_curve(
         self, sdf: str, *, maturity: int = 40, inflation: str | None = None

@@ -8,9 +8,9 @@ from xarray import DataArray, Dataset
 
 from sep.display.selection import Choice, named_variables
 from sep.display.table import Table
-from sep.display.text import figure
+from sep.display.text import rounded
+from sep.perturbation.view import VARIABLE
 
-VARIABLE = "variable"
 Parts = Iterator[Table | str]
 
 YIELD_PARTS = {
@@ -25,7 +25,7 @@ RETURN_PARTS = {
     "excess_inflation": "inflation premium",
     "excess_convexity": "convexity",
 }
-_ROUNDING = 1e-13
+NEGLIGIBLE = 1e-13
 
 
 def heading(result: Dataset) -> str:
@@ -68,7 +68,7 @@ def _by_variable(title: str, result: Dataset, columns: Mapping[str, Sequence[str
 
 
 def _figures(values: DataArray, scale: float | None = None, digits: int = 3) -> list[str]:
-    return [figure(0.0 if abs(x) < _ROUNDING else x, scale, digits) for x in values.values]
+    return [rounded(0.0 if abs(x) < NEGLIGIBLE else x, scale, digits) for x in values.values]
 
 
 def _unit_root(values: DataArray) -> str:
@@ -110,9 +110,9 @@ def _some(labels: np.ndarray) -> list[int]:
 def _alike(values: np.ndarray, digits: int) -> list[str]:
     """Figures that are rounded where the largest has so many digits."""
     largest = np.max(np.abs(values), initial=0, where=np.isfinite(values))
-    if largest < 1e3 * _ROUNDING:
-        return [figure(0 * value) for value in values]
-    return [figure(value, largest, digits) for value in values]
+    if largest < 1e3 * NEGLIGIBLE:
+        return [rounded(0 * value) for value in values]
+    return [rounded(value, largest, digits) for value in values]
 
 
 def _across(title: str, values: DataArray, dimension: str) -> Table:
@@ -128,7 +128,7 @@ def _responses(result: Dataset) -> Parts:
         yield _across(
             f"Responses to {result.attrs['size']:g} s.d. of {shock}", of["total"], "period"
         )
-        if "risk" in of and abs(of["risk"]).max() > _ROUNDING:
+        if "risk" in of and abs(of["risk"]).max() > NEGLIGIBLE:
             yield _across("of which through risk", of["risk"], "period")
 
 
@@ -171,7 +171,8 @@ def _yield_curve(result: Dataset) -> Parts:
 
 def _price_and_quantity(result: Dataset) -> Parts:
     rows = [
-        [words(name), figure(float(x.mean())), figure(float(x.std()))] for name, x in result.items()
+        [words(name), rounded(float(x.mean())), rounded(float(x.std()))]
+        for name, x in result.items()
     ]
     title = f"Price and quantity of risk at maturity {result.attrs['maturity']}, simulated"
     yield Table(title, ["", "mean", "s.d."], rows)
@@ -181,7 +182,7 @@ def _price_and_quantity(result: Dataset) -> Parts:
 
 def _frontier(result: Dataset) -> Parts:
     mean, std, bound = (float(result[name]) for name in ("sdf_mean", "sdf_std", "bound"))
-    row = [figure(mean), figure(std), figure(bound), "yes" if std >= bound else "no"]
+    row = [rounded(mean), rounded(std), rounded(bound), "yes" if std >= bound else "no"]
     headings = ["mean", "s.d.", "least s.d.", "meets the bound"]
     yield Table("The discount factor and the Hansen-Jagannathan bound", headings, [row], left=())
 

@@ -1,12 +1,13 @@
 """Named series that follow a rule, and the labels that their results carry."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from perturb import Rule
+from sep.display.selection import Choice
 from sep.errors import InputError
 from sep.inputs.table_columns import Names
 from sep.model.distributions import innovations
@@ -16,7 +17,6 @@ from sep.results.layout import attributes
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Choice = str | Sequence[str] | None
 VARIABLE, SHOCK = "variable", "shock"
 
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perturb.conditional import conditionally_linear
+from sep.display.selection import Choice
 from sep.errors import InputError
 from sep.inputs.options import choose_sample
 from sep.model.model import Array, Model
-from sep.perturbation import responses as perturbation_responses
-from sep.perturbation.paths import Path, simulated
+from sep.perturbation import responses
+from sep.perturbation.paths import RulePath, simulated
 from sep.perturbation.processes import Processes
-from sep.perturbation.view import VARIABLE, Choice, View
+from sep.perturbation.view import VARIABLE, View
 from sep.solve.rules import rule
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class ConditionallyLinear:
     ) -> "Dataset":
         """The `total` response to `size` standard deviations of each shock, volatility's too."""
         view = self._view.choose(variables)
-        return perturbation_responses.responses(
+        return responses.responses(
             view, periods, size, lambda shocks: {"total": self._values(view, shocks, 1)}
         )
 
@@ -81,8 +82,8 @@ class ConditionallyLinear:
         """Pruned paths from the risky steady state."""
         view = self._view.choose(variables)
 
-        def path(shocks: Array, first_period: int) -> Path:
-            return Path(self._values(view, shocks, first_period), np.zeros((len(shocks), 0)))
+        def path(shocks: Array, first_period: int) -> RulePath:
+            return RulePath(self._values(view, shocks, first_period), np.zeros((len(shocks), 0)))
 
         sample = choose_sample(self._model, periods, shocks, seed, replications, burn_in, None)
         return simulated(view, sample, path, "conditionally linear solution")

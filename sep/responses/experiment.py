@@ -1,8 +1,10 @@
 """Paths on common draws: with and without an impulse, or around a scenario."""
 
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -11,17 +13,31 @@ from numpy.typing import NDArray
 
 from sep.engine import seams
 from sep.engine.block import Block
-from sep.engine.blueprint import Blueprint
+from sep.engine.blueprint import Blueprint, blueprint_of
 from sep.engine.engine import Engine
-from sep.errors import Failure, InputError
+from sep.errors import Failure, InputError, SepWarning, SolveError
+from sep.fitted.obtain import engine_for
 from sep.inputs.draws import draw
+from sep.inputs.start import initial_state
 from sep.inputs.table_columns import Names
+from sep.inputs.tables import RISKY, STEADY, is_named
 from sep.model.distributions import innovations
 from sep.model.model import Array, Model
-from sep.scenario.plan import Course
+from sep.scenario.plan import ScenarioPlan, make_plan
+from sep.scenario.solve import solve
+from sep.settings import Method
 
 _FORGOTTEN = 0.01
 _SHORTEST_BURN_IN, _LONGEST_BURN_IN = 50, 5000
+
+STATIONARY = "stationary"
+
+_SCENARIO = ("shocks", "announced", "permanent", "hold", "free", "hold_as", "file_scenario")
+_STARTS = {
+    RISKY: "the risky steady state",
+    STEADY: "the deterministic steady state",
+    STATIONARY: "the stationary distribution",
+}
 
 
 @dataclass(frozen=True)
@@ -127,10 +143,10 @@ class Experiment:
             cases[where] = engine.run_many(states, shocks, announced=model.announced)
         return self._paths(engine, replications, cases, lead_ins)
 
-    def fan(self, replications: range, blueprint: Blueprint[tuple[Course, Engine]]) -> Paths:
-        course, engine = blueprint.built()
-        draws = (draw(course.model, self.seed, number, 0, self.periods) for number in replications)
-        blocks = [course.run(engine, each) for each in draws]
+    def fan(self, replications: range, blueprint: Blueprint[tuple[ScenarioPlan, Engine]]) -> Paths:
+        plan, engine = blueprint.built()
+        draws = (draw(plan.model, self.seed, number, 0, self.periods) for number in replications)
+        blocks = [plan.run(engine, each) for each in draws]
         return self._paths(engine, replications, {"": blocks}, [])
 
     def _paths(
@@ -157,3 +173,79 @@ def _numbers(given: Any, what: str) -> list[float]:
     if not all(isinstance(x, Real) and math.isfinite(x) for x in values):
         raise InputError(f"{what} must be a finite number, or several, not {given!r}")
     return [float(x) for x in values]
+
+
+@dataclass(frozen=True)
+class Side:
+    """One choice of bounds, made ready for workers."""
+
+    model: Model
+    method: Method
+    fit: dict[str, Any] | None
+    state: Array
+    start: str
+    """Where the state comes from, in words."""
+    paths: Callable[[Experiment, range], Paths]
+    """Of some replications. It can travel to a worker."""
+    calm: Array | None = None
+    """A scenario's path if no draw arrives."""
+
+
+def is_stationary(initial: Any) -> bool:
+    return isinstance(initial, str) and initial == STATIONARY
+
+
+def impulse_side(model: Model, method: Method, initial: Any, periods: int) -> Side:
+    engine = engine_for(model, method, periods=periods)
+    try:
+        chosen = RISKY if initial is None else STEADY if is_stationary(initial) else initial
+        state = initial_state(model, engine.method, chosen, engine=engine)
+    except SolveError as error:
+        if initial is not None:
+            raise
+        cause = str(error).partition(". ")[0]
+        message = f"starting from the deterministic steady state, as {cause}"
+        warnings.warn(message, SepWarning, stacklevel=3)
+        state, initial = model.steady_state, STEADY
+    named = initial is None or is_named(initial) or is_stationary(initial)
+    start = _STARTS[initial or RISKY] if named else "the given state"
+    paths = partial(Experiment.respond, blueprint=blueprint_of(engine), state=state)
+    return Side(model, engine.method, engine.fit, state, start, paths)
+
+
+def scenario_side(
+    model: Model, method: Method, keywords: Mapping[str, Any], replications: int
+) -> Side:
+    plan = replace(make_plan(model, method, **keywords), replications=replications)
+    if plan.terminal is not None:
+        raise InputError(
+            "the file's terminal values are not a steady state, so there is no path with "
+            "draws; add `steady;` after them"
+        )
+    solution = solve(plan)
+    if why := solution.block.failure:
+        raise SolveError(f"even without draws, {why.message}", why)
+    plan, engine = solution.plan, solution.engine
+    settled = {
+        name: getattr(plan, name) for name in ("state", "announced", "surprises", "replications")
+    }
+    again = partial(_planned_again, keywords, settled | {"method": engine.method}, engine.fit)
+    paths = partial(Experiment.fan, blueprint=Blueprint((plan, engine), model, again))
+    calm = solution.block.values
+    return Side(plan.model, engine.method, engine.fit, plan.state, plan.start, paths, calm)
+
+
+def _planned_again(
+    keywords: Mapping[str, Any], settled: dict[str, Any], fit: dict[str, Any] | None, model: Model
+) -> tuple[ScenarioPlan, Engine]:
+    """A model with a hold has no recipe, so each worker plans the scenario itself."""
+    plan = replace(
+        make_plan(model, settled["method"], **{**keywords, "initial": STEADY}), **settled
+    )
+    return plan, plan.engine(fit)
+
+
+def scenario_keywords(scenario: Any) -> dict[str, Any]:
+    if not isinstance(scenario, Mapping) or scenario.keys() - set(_SCENARIO):
+        raise InputError(f"a scenario is a mapping with some of {', '.join(_SCENARIO)}")
+    return dict(scenario)

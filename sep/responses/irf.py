@@ -12,9 +12,18 @@ from sep.errors import InputError, SolveError
 from sep.inputs.options import choose_bounds, choose_method, labelled_bounds
 from sep.model.model import Model
 from sep.modfile.load import load
-from sep.responses.experiment import Experiment, Paths, choose_impulses, stationary_burn_in
+from sep.responses.experiment import (
+    Experiment,
+    Paths,
+    Side,
+    choose_impulses,
+    impulse_side,
+    is_stationary,
+    scenario_keywords,
+    scenario_side,
+    stationary_burn_in,
+)
 from sep.responses.result import Findings, choose_bands, dataset, save
-from sep.responses.sides import Side, impulse_side, is_stationary, scenario_keywords, scenario_side
 from sep.results.destination import CSV, check_out
 from sep.settings import Method, Progress, progress_counter, whole_number
 from sep.workers.dispatch import Workers

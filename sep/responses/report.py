@@ -11,8 +11,8 @@ from sep.display import style
 from sep.display.selection import Choice, choose_variables, label_name, long_name
 from sep.display.style import COLOURS, DASHES, Picture
 from sep.display.table import Page, Table
-from sep.display.text import ROUNDING, counted, percent, printable, with_error
-from sep.display.text import figure as number
+from sep.display.text import ROUNDING, percent, printable, rounded, with_error
+from sep.errors import counted
 from sep.results import layout
 
 _PERIODS_SHOWN = (4, 12)
@@ -120,7 +120,7 @@ def _variable_rows(one: Dataset, name: str, periods: list[int]) -> list[list[str
         rows.append([name * (side == 0), words and shown["bounds"].item(), *means])
         for level in (50 - width / 2, 50 + width / 2) if _is_fan(one) else ():
             edge = shown.sel(statistic=f"q{level:g}").values
-            rows.append([f"  {level:g}% below", "", *(number(x, digits) for x in edge)])
+            rows.append([f"  {level:g}% below", "", *(rounded(x, digits) for x in edge)])
     return rows
 
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from sep.errors import InputError
 from sep.model.model import Array, Model
-from sep.responses.experiment import Experiment, Paths
-from sep.responses.sides import Side
+from sep.responses.experiment import Experiment, Paths, Side
 from sep.results import layout
 from sep.results.csv_table import write_table
 

@@ -24,6 +24,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sep.engine.block import STATUSES
 from sep.model.model import Model
 from sep.settings import Method
 from sep.version import __version__
@@ -49,7 +50,7 @@ FAILED = -2
 _STATUS_MEANINGS = {
     FAILED: "failed",
     MISSING: "missing",
-    **dict(enumerate(("newton", "continuation", "superlu", "shrunk"))),
+    **dict(enumerate(STATUSES)),
 }
 _PERIODS_READ_AT_ONCE = 2**20
 

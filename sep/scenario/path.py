@@ -12,7 +12,7 @@ from sep.inputs.options import Bounds, choose_bounds, choose_method
 from sep.model.model import Model
 from sep.modfile.load import load
 from sep.results.output import Output
-from sep.scenario.plan import Course, plan
+from sep.scenario.plan import ScenarioPlan, make_plan
 from sep.scenario.result import result_of, save
 from sep.scenario.solve import solve
 from sep.scenario.stacked import solve_stacked, why_stacked
@@ -80,7 +80,7 @@ def path(
         raise InputError(f"{out} exists; choose another --out, or replace it with --overwrite")
     model = choose_bounds(load(model), bounds)
     chosen = choose_method(model, method, method_fields, "path")
-    course = plan(
+    plan = make_plan(
         model,
         chosen,
         periods=periods,
@@ -94,15 +94,15 @@ def path(
         file_scenario=file_scenario,
         horizon=chosen.named.get("horizon"),
     )
-    _warn_if_empty(course)
-    if problem := why_stacked(course):
-        block, engine = solve_stacked(course, problem), None
+    _warn_if_empty(plan)
+    if problem := why_stacked(plan):
+        block, engine = solve_stacked(plan, problem), None
     else:
-        solution = solve(course, progress)
-        course, block, engine = solution.course, solution.block, solution.engine
-    (layout, arrays), failure = result_of(course, block, engine), block.failure
+        solution = solve(plan, progress)
+        plan, block, engine = solution.plan, solution.block, solution.engine
+    (layout, arrays), failure = result_of(plan, block, engine), block.failure
     if output.path:
-        save(course, layout, arrays, output)
+        save(plan, layout, arrays, output)
     result = dataset(layout, [x[None] for x in arrays], failure.message if failure else "")
     if failure:
         kept = f" The periods before it are in {output.path}." * bool(output.path and block)
@@ -110,11 +110,11 @@ def path(
     return result
 
 
-def _warn_if_empty(course: Course) -> None:
-    model = course.model
-    at_rest = np.allclose(course.state, model.steady_state, rtol=1e-12, atol=1e-12)
-    events = course.announced.any() or course.surprises.any() or course.news
-    if at_rest and not events and course.terminal is None and course.method.order == 0:
+def _warn_if_empty(plan: ScenarioPlan) -> None:
+    model = plan.model
+    at_rest = np.allclose(plan.state, model.steady_state, rtol=1e-12, atol=1e-12)
+    events = plan.announced.any() or plan.surprises.any() or plan.news
+    if at_rest and not events and plan.terminal is None and plan.method.order == 0:
         message = (
             "nothing happens in this scenario, so the path stays at the steady state; give "
             "--shocks, --announced, --permanent, --hold or --initial"

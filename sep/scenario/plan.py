@@ -15,8 +15,7 @@ from sep.inputs.start import initial_state
 from sep.inputs.tables import RISKY, STEADY, is_named
 from sep.model.model import Array, Model
 from sep.model.scenario import Scenario
-from sep.scenario import file as scenario_file
-from sep.scenario import inputs as scenario_inputs
+from sep.scenario import file, inputs
 from sep.scenario.engine import HoldingEngine
 from sep.scenario.file import Start
 from sep.scenario.hold import Hold, make_holds, with_holds
@@ -31,7 +30,7 @@ _PERIODS_A_REPORT = 50
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Course:
+class ScenarioPlan:
     original: Model
     """Before any permanent change, and without holds."""
     model: Model
@@ -122,7 +121,7 @@ class Course:
         return Block.join(blocks)
 
 
-def plan(
+def make_plan(
     model: Model,
     method: Method,
     *,
@@ -136,20 +135,20 @@ def plan(
     initial: Any = None,
     file_scenario: bool = True,
     horizon: int | None = None,
-) -> Course:
+) -> ScenarioPlan:
     """The options are those of `sep.path`. Without `horizon`, the method's is lengthened to fit."""
     if not file_scenario:
         model = replace(model, scenario=Scenario())
-    scenario_file.require_readable(model)
-    changes = scenario_inputs.permanent_changes(permanent, model)
-    final = scenario_file.final_model(model, changes)
-    known, surprises, news = _by_kind(scenario_file.what_is_learnt(model, final, changes))
-    given = scenario_inputs.shock_table(shocks, model)
-    known = added(known, scenario_inputs.shock_table(announced, model))
+    file.require_readable(model)
+    changes = inputs.permanent_changes(permanent, model)
+    final = file.final_model(model, changes)
+    known, surprises, news = _by_kind(file.what_is_learnt(model, final, changes))
+    given = inputs.shock_table(shocks, model)
+    known = added(known, inputs.shock_table(announced, model))
     surprises = added(surprises, given)
 
     levers = [free] if isinstance(free, str) else list(free or ())
-    paths = scenario_inputs.held_paths(hold, model)
+    paths = inputs.held_paths(hold, model)
     holds = make_holds(final, paths, levers, np.vstack([known, surprises, *news.values()]))
     solved = with_holds(final, holds)
     known, surprises = (_widened(table, solved) for table in (known, surprises))
@@ -160,13 +159,13 @@ def plan(
         surprises = added(surprises, _signals(solved, holds))
 
     if periods is None:
-        rows = 0 if scenario_inputs.is_dated(shocks) else len(given)
+        rows = 0 if inputs.is_dated(shocks) else len(given)
         ends = [last_period(known), last_period(surprises), *(k + len(x) for k, x in news.items())]
         usual = rows or model.scenario.periods or _enough_for(max(ends))
         periods = max(usual, len(given), *(len(hold.values) for hold in holds))
     periods = whole_number("periods", periods, 1)
     start = _start(model, method, initial)
-    course = Course(
+    plan = ScenarioPlan(
         original=model,
         model=solved,
         method=method,
@@ -178,9 +177,7 @@ def plan(
         holds=holds,
         hold_as=hold_as,
     )
-    return _with_end(
-        course, None if changes else scenario_file.terminal_values(model, final), horizon
-    )
+    return _with_end(plan, None if changes else file.terminal_values(model, final), horizon)
 
 
 def _by_kind(learnt: Mapping[int, Array]) -> tuple[Array, Array, dict[int, Array]]:
@@ -225,7 +222,7 @@ def _enough_for(last_event: int) -> int:
 
 def _start(model: Model, method: Method, initial: Any) -> Start:
     if initial is None:
-        return scenario_file.start_of(model, method)
+        return file.start_of(model, method)
     name = initial if is_named(initial) else None
     if name == RISKY and method.order == 0:
         message = "at order 0 the risky steady state is the deterministic one; give an --order"
@@ -235,22 +232,22 @@ def _start(model: Model, method: Method, initial: Any) -> Start:
     return Start(initial_state(model, method, initial, engine=engine), words[name])
 
 
-def _with_end(course: Course, terminal: Array | None, horizon: int | None) -> Course:
+def _with_end(plan: ScenarioPlan, terminal: Array | None, horizon: int | None) -> ScenarioPlan:
     """Choose the horizon, which must reach past all that agents know of."""
-    ahead, scenario = len(course.announced), course.original.scenario
-    ahead = max([ahead, *map(len, course.news.values())])
+    ahead, scenario = len(plan.announced), plan.original.scenario
+    ahead = max([ahead, *map(len, plan.news.values())])
     if horizon is not None and horizon < ahead:
         raise InputError(
             f"agents know of shocks or holds over {ahead:,} periods, which a --horizon of "
             f"{horizon:,} would cut off; lengthen it, or leave it out"
         )
-    ends = [period + len(revision) - 1 for period, revision in course.news.items()]
-    needed = max(ahead, course.periods, *ends) if course.is_foreseen else ahead
-    own = (scenario.periods or 0) if course.is_foreseen and scenario.foresight else 0
+    ends = [period + len(revision) - 1 for period, revision in plan.news.items()]
+    needed = max(ahead, plan.periods, *ends) if plan.is_foreseen else ahead
+    own = (scenario.periods or 0) if plan.is_foreseen and scenario.foresight else 0
     if horizon is None and own and (needed <= own or terminal is not None):
         horizon = max(needed, own)
-    method = replace(course.method, horizon=horizon or needed + course.method.horizon)
-    at_once = course.is_foreseen and method.horizon >= needed
+    method = replace(plan.method, horizon=horizon or needed + plan.method.horizon)
+    at_once = plan.is_foreseen and method.horizon >= needed
     if terminal is not None and not at_once:
         message = (
             "the file's terminal values are not a steady state, and need a fixed last period; "
@@ -259,7 +256,7 @@ def _with_end(course: Course, terminal: Array | None, horizon: int | None) -> Co
         warnings.warn(message, SepWarning, stacklevel=2)
         terminal = None
     if terminal is not None:
-        terminal = padded(terminal, len(course.model.unknowns))
+        terminal = padded(terminal, len(plan.model.unknowns))
     return replace(
-        course, method=method, at_once=at_once, terminal=terminal, horizon_is_ours=horizon is None
+        plan, method=method, at_once=at_once, terminal=terminal, horizon_is_ours=horizon is None
     )

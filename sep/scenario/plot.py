@@ -11,7 +11,7 @@ from sep.display.selection import long_name
 from sep.display.style import COLOURS, SHADES, Picture, add_legend, count_periods, name_axes, panels
 from sep.errors import InputError
 from sep.results import layout
-from sep.scenario import text as path_text
+from sep.scenario import story
 
 _MOST_MARKED = 60
 
@@ -19,10 +19,10 @@ _MOST_MARKED = 60
 def draw(result: Dataset, variables: Sequence[str]) -> Picture:
     if not result.sizes[layout.PERIOD]:
         raise InputError("there is nothing to plot, as no period has been solved")
-    implied = path_text.implied(result)
+    implied = story.implied(result)
     count = len(variables) + len(implied)
     columns = 1 if count == 1 else 2 if count <= 4 else 3
-    lines = [path_text.heading(result), " ".join(path_text.story(result))]
+    lines = [story.heading(result), " ".join(story.events(result))]
     lines += ["It stops where there is no solution."] * ("failure" in result.attrs)
     picture, grid = panels(math.ceil(count / columns), columns, "\n".join(lines), sharex=True)
     used = grid.ravel()[:count]
@@ -53,7 +53,7 @@ def _draw_variable(panel: Axes, result: Dataset, name: str) -> None:
     panel.axhline(steady, color="black", linewidth=0.7, linestyle=":", label="steady state")
     if np.nanmax(np.abs(values - steady)) <= 1e-8 * (1 + abs(steady)):  # only rounding moves
         panel.set_ylim(steady - 0.05 * (1 + abs(steady)), steady + 0.05 * (1 + abs(steady)))
-    for hold in path_text.implied(result):
+    for hold in story.implied(result):
         if hold.attrs["variable"] == name:
             held = np.isin(periods, hold.attrs["held_periods"])
             panel.plot(periods[held], values[held], "o", ms=4, color=COLOURS[1], label="held")
@@ -73,5 +73,5 @@ def _shade_spells(panel: Axes, result: Dataset) -> None:
     periods = result[layout.PERIOD].values
     for index, (name, key) in enumerate(layout.bounds(result).items()):
         colour, label = SHADES[index % len(SHADES)], f"at the bound {name!r}"
-        for first, last in path_text.runs(periods[result[key].values]):
+        for first, last in story.runs(periods[result[key].values]):
             panel.axvspan(first - 0.5, last + 0.5, color=colour, alpha=0.2, lw=0, label=label)

@@ -10,10 +10,10 @@ from xarray import DataArray, Dataset
 
 from sep.display.selection import Choice, choose_variables
 from sep.display.table import Page, Table
-from sep.display.text import NOTHING, counted
-from sep.display.text import figure as rounded
+from sep.display.text import NOTHING, rounded
+from sep.errors import counted
 from sep.results import layout
-from sep.scenario import text as path_text
+from sep.scenario import story
 
 if TYPE_CHECKING:
     from sep.display.style import Picture
@@ -35,13 +35,13 @@ def summary(result: Dataset, variables: Choice = None) -> PathSummary:
     names, keys = shown_variables(result, variables), layout.variables(result)
     rows = _chosen_rows(result)
     columns = [(name, result[keys[name]]) for name in names]
-    columns += [(f"implied\n{x.attrs['name']}", x) for x in path_text.implied(result)]
+    columns += [(f"implied\n{x.attrs['name']}", x) for x in story.implied(result)]
     tables = [
         _table(result, rows, columns[start : start + _COLUMNS_A_TABLE])
         for start in range(0, len(columns) if len(rows) else 0, _COLUMNS_A_TABLE)
     ]
-    opening = [path_text.heading(result), *path_text.story(result)]
-    closing = [*path_text.outcome(result), *_omissions(result, names, len(rows))]
+    opening = [story.heading(result), *story.events(result)]
+    closing = [*story.outcome(result), *_omissions(result, names, len(rows))]
     counts = Dataset({"solved": result.sizes[layout.PERIOD]})
     return PathSummary([_filled(opening), *tables, _filled(closing)], counts)
 
@@ -57,7 +57,7 @@ def shown_variables(result: Dataset, variables: Choice) -> list[str]:
     chosen, known = choose_variables(result, variables), layout.variables(result)
     if variables is not None:
         return chosen
-    held = [array.attrs["variable"] for array in path_text.implied(result)]
+    held = [array.attrs["variable"] for array in story.implied(result)]
     rest = known if len(known) <= _ALL_SHOWN else ()
     return [name for name in dict.fromkeys([*held, *chosen, *rest]) if name in known]
 
@@ -66,7 +66,7 @@ def _chosen_rows(result: Dataset) -> np.ndarray:
     periods = result[layout.PERIOD].values
     if len(periods) <= _MOST_ROWS:
         return np.arange(len(periods))
-    held = [x.attrs["held_periods"] for x in path_text.implied(result)]
+    held = [x.attrs["held_periods"] for x in story.implied(result)]
     events = [result.attrs[f"{kind}_periods"] for kind in ("announced", "surprise", "news")]
     dates = np.unique(np.concatenate([*held, *events]))
     first_of_runs = dates[np.diff(dates, prepend=-1) > 1]

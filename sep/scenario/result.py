@@ -16,29 +16,29 @@ from sep.results.output import Output
 from sep.results.run import RunDescription
 from sep.scenario.hold import Hold
 from sep.scenario.inputs import padded
-from sep.scenario.plan import Course
+from sep.scenario.plan import ScenarioPlan
 from sep.scenario.solve import along
 
 
-def result_of(course: Course, block: Block, engine: Engine | None) -> tuple[Layout, list[Any]]:
+def result_of(plan: ScenarioPlan, block: Block, engine: Engine | None) -> tuple[Layout, list[Any]]:
     """The solved periods as a layout and its arrays. `engine` is what solved them, if one did."""
-    model, count = course.model, len(block)
-    used = course.known_shocks()[:count] + block.scale[:, None] * course.surprises[:count]
-    shares = along(course, block.values, used, [hold.shares()[0] for hold in course.holds])
+    model, count = plan.model, len(block)
+    used = plan.known_shocks()[:count] + block.scale[:, None] * plan.surprises[:count]
+    shares = along(plan, block.values, used, [hold.shares()[0] for hold in plan.holds])
     implied = [
         np.where(padded(hold.held.astype(float), count), x, 0.0)
-        for hold, x in zip(course.holds, shares.T, strict=True)
+        for hold, x in zip(plan.holds, shares.T, strict=True)
     ]
     binding = {bound.name: block.binding[:, i] for i, bound in enumerate(model.bounds)}
     columns, arrays = [], []
     values: NDArray[Any]
-    for column in layout.columns(course.original):
+    for column in layout.columns(plan.original):
         details: dict[str, Any] = {}
         if column.role == "variable":
-            values, details = _variable(course, block, column.name)
+            values, details = _variable(plan, block, column.name)
         elif column.role == "shock":
-            values = _shock(course, column.name, used, implied)
-            details["level"] = course.original.exogenous[column.name]
+            values = _shock(plan, column.name, used, implied)
+            details["level"] = plan.original.exogenous[column.name]
             details["final_level"] = model.exogenous[column.name]
         elif column.role == "bound":
             values = binding.get(column.name, np.zeros(count, bool))
@@ -47,51 +47,51 @@ def result_of(course: Course, block: Block, engine: Engine | None) -> tuple[Layo
         columns.append(replace(column, details={**column.details, **details}))
         arrays.append(values)
     taken = {layout.PERIOD, *(column.key for column in columns)}
-    added = [_implied_column(course, hold, taken) for hold in course.holds]
-    attrs = _attrs(course, block, engine)
+    added = [_implied_column(plan, hold, taken) for hold in plan.holds]
+    attrs = _attrs(plan, block, engine)
     attrs |= {"implied": " ".join(column.key for column in added)} if added else {}
     return Layout({}, 1, count, columns + added, attrs), arrays + implied
 
 
-def save(course: Course, solved: Layout, arrays: list[Any], output: Output) -> None:
-    model, own = course.original, slice(len(course.original.shocks))
+def save(plan: ScenarioPlan, solved: Layout, arrays: list[Any], output: Output) -> None:
+    model, own = plan.original, slice(len(plan.original.shocks))
     if output.is_store and not solved.periods:
         return
-    attrs = solved.attrs | {"announced": course.announced[:, own].tolist()}
-    start = course.state[: len(model.unknowns)].tolist()
+    attrs = solved.attrs | {"announced": plan.announced[:, own].tolist()}
+    start = plan.state[: len(model.unknowns)].tolist()
     stored = replace(solved, periods=max(solved.periods, 1), attrs=attrs)
-    run = RunDescription(stored, model, [course.method], start, course.surprises[:, own])
+    run = RunDescription(stored, model, [plan.method], start, plan.surprises[:, own])
     with output.open(run, [0]) as sink, output.writing():
         sink.begin(0, model.variables, None)
         if solved.periods:
             sink.write(0, 0, 0, np.column_stack(arrays), np.zeros((solved.periods, 0)))
 
 
-def _variable(course: Course, block: Block, name: str) -> tuple[Array, dict[str, Any]]:
-    index = course.model.variables.index(name)
-    levels = {"steady_state": float(course.model.steady_state[index])}
+def _variable(plan: ScenarioPlan, block: Block, name: str) -> tuple[Array, dict[str, Any]]:
+    index = plan.model.variables.index(name)
+    levels = {"steady_state": float(plan.model.steady_state[index])}
     # The state's other entries have no effect, and may be arbitrary.
-    if index in course.model.states or course.start not in ("initval", "histval"):
-        levels["initial"] = float(course.state[index])
+    if index in plan.model.states or plan.start not in ("initval", "histval"):
+        levels["initial"] = float(plan.state[index])
     return block.values[:, index].copy(), levels
 
 
-def _shock(course: Course, name: str, used: Array, implied: list[Array]) -> Array:
+def _shock(plan: ScenarioPlan, name: str, used: Array, implied: list[Array]) -> Array:
     """All that it was, less the level in the model file."""
-    moved = course.model.exogenous[name] - course.original.exogenous[name]
-    freed = [x for hold, x in zip(course.holds, implied, strict=True) if hold.lever == name]
-    return sum(freed, used[:, course.model.shocks.index(name)] + moved)
+    moved = plan.model.exogenous[name] - plan.original.exogenous[name]
+    freed = [x for hold, x in zip(plan.holds, implied, strict=True) if hold.lever == name]
+    return sum(freed, used[:, plan.model.shocks.index(name)] + moved)
 
 
-def _implied_column(course: Course, hold: Hold, taken: set[str]) -> layout.Column:
+def _implied_column(plan: ScenarioPlan, hold: Hold, taken: set[str]) -> layout.Column:
     details: dict[str, Any] = {
         "frees": "shock" if hold.equation is None else "equation",
         "variable": hold.variable,
         "held_periods": _periods(hold.held),
     }
     if hold.equation is None:
-        index = course.model.shocks.index(hold.lever)
-        details["stderr"] = float(np.sqrt(course.model.covariance[index, index]))
+        index = plan.model.shocks.index(hold.lever)
+        details["stderr"] = float(np.sqrt(plan.model.covariance[index, index]))
     key = layout.claim("implied_" + re.sub(r"\W+", "_", hold.lever), taken)
     return layout.Column(key, "implied", hold.lever, details)
 
@@ -100,17 +100,17 @@ def _periods(chosen: NDArray[np.bool_] | np.bool_) -> list[int]:
     return (np.flatnonzero(chosen) + 1).tolist()
 
 
-def _attrs(course: Course, block: Block, engine: Engine | None) -> dict[str, Any]:
-    own = len(course.original.shocks)
+def _attrs(plan: ScenarioPlan, block: Block, engine: Engine | None) -> dict[str, Any]:
+    own = len(plan.original.shocks)
     events = {
-        "periods": course.periods,
-        "start": course.start,
-        "announced_periods": _periods(course.announced[:, :own].any(axis=1)),
-        "surprise_periods": _periods(course.surprises[:, :own].any(axis=1)),
-        "news_periods": list(course.news),
-        **({"hold_as": course.hold_as} if course.holds else {}),
+        "periods": plan.periods,
+        "start": plan.start,
+        "announced_periods": _periods(plan.announced[:, :own].any(axis=1)),
+        "surprise_periods": _periods(plan.surprises[:, :own].any(axis=1)),
+        "news_periods": list(plan.news),
+        **({"hold_as": plan.hold_as} if plan.holds else {}),
         **({"failure": block.failure.message} if block.failure else {}),
     }
-    attrs = layout.attributes("path", course.model, [(engine or course).method], **events)
+    attrs = layout.attributes("path", plan.model, [(engine or plan).method], **events)
     error, fit = (engine.measured_error, engine.fit) if engine else (0.0, None)
     return attrs | layout.solver_attributes(error, {"": fit})

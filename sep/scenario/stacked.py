@@ -20,7 +20,7 @@ from sep.kernel.system import System
 from sep.model.model import Array, Model
 from sep.modfile.contents import cause
 from sep.scenario.inputs import padded
-from sep.scenario.plan import Course
+from sep.scenario.plan import ScenarioPlan
 from sep.scenario.solve import along
 from sep.settings import Method
 from sep.solve.branch import Branch
@@ -50,22 +50,22 @@ class _Ends:
         return _Ends(state, terminal, share * self.shocks)
 
 
-def why_stacked(course: Course) -> ModelError | None:
+def why_stacked(plan: ScenarioPlan) -> ModelError | None:
     """Why the engine cannot solve a scenario that `solve_stacked` may; None for all others."""
-    is_plain = course.at_once and course.learning == [1] and not course.holds
-    if is_plain and course.original.scenario.foresight:
+    is_plain = plan.at_once and plan.learning == [1] and not plan.holds
+    if is_plain and plan.original.scenario.foresight:
         try:
-            first_order(course.model)
+            first_order(plan.model)
         except ModelError as error:
             return error
     return None
 
 
-def solve_stacked(course: Course, problem: ModelError) -> Block:
-    model, horizon = course.model, course.method.horizon
-    terminal = model.steady_state if course.terminal is None else course.terminal
-    ends = _Ends(course.state, terminal, padded(course.expected_in(1), horizon))
-    solver = _PathSolver(model, course.method.tolerance)
+def solve_stacked(plan: ScenarioPlan, problem: ModelError) -> Block:
+    model, horizon = plan.model, plan.method.horizon
+    terminal = model.steady_state if plan.terminal is None else plan.terminal
+    ends = _Ends(plan.state, terminal, padded(plan.expected_in(1), horizon))
+    solver = _PathSolver(model, plan.method.tolerance)
     values = solver.solve(ends)
     if values is None:
         message = (
@@ -77,8 +77,8 @@ def solve_stacked(course: Course, problem: ModelError) -> Block:
     if idle.all(axis=0).any():
         raise problem
     _warn(model, problem, idle)
-    binds = along(course, values, ends.shocks, [bound.binds for bound in model.bounds])
-    binding, count = binds > 0.5, course.periods
+    binds = along(plan, values, ends.shocks, [bound.binds for bound in model.bounds])
+    binding, count = binds > 0.5, plan.periods
     status = np.full(count, STATUSES.index("superlu"), np.int8)
     return Block(values[:count], binding[:count], status, np.ones(count), np.zeros(count, np.int64))
 

@@ -10,8 +10,7 @@ from sep.results.layout import PERIOD, failures
 from sep.results.output import Output
 from sep.results.run import Sink
 from sep.settings import Progress, check_progress
-from sep.simulation.cells import ReadyCell, prepare
-from sep.simulation.plan import Plan
+from sep.simulation.plan import ReadyCell, RunPlan, prepare
 from sep.simulation.schedule import Schedule
 from sep.simulation.stretch import solve
 from sep.workers.dispatch import Workers
@@ -26,7 +25,7 @@ _FAILURES_QUOTED = 3
 
 
 def execute(
-    plan: Plan,
+    plan: RunPlan,
     output: Output,
     workers: Workers,
     progress: Progress | None,
@@ -51,7 +50,7 @@ def execute(
     return result
 
 
-def _share(plan: Plan, number: int, parts: int) -> list[int]:
+def _share(plan: RunPlan, number: int, parts: int) -> list[int]:
     """The cells of one part. They are dealt out in turn, the costliest first."""
     costs = [expected_pace(plan.model, cell.method) for cell in plan.cells]
     return sorted(range(len(costs)), key=lambda cell: -costs[cell])[number - 1 :: parts]
@@ -59,7 +58,7 @@ def _share(plan: Plan, number: int, parts: int) -> list[int]:
 
 class _Run:
     def __init__(
-        self, plan: Plan, output: Output, stop: StopRequest, progress: Progress | None
+        self, plan: RunPlan, output: Output, stop: StopRequest, progress: Progress | None
     ) -> None:
         self._plan, self._output, self._stop, self._progress = plan, output, stop, progress
         self._prepared: dict[int, ReadyCell] = {}

@@ -78,7 +78,7 @@ def _long_run_variance(autocovariance: Array, count: int) -> float:
     return float(np.average(variances, weights=np.exp((min(criteria) - np.array(criteria)) / 2)))
 
 
-class Moments:
+class RunningMoments:
     """Means and standard deviations, with their Monte Carlo standard errors."""
 
     def __init__(self, series: int, batches: Batches) -> None:
@@ -139,7 +139,7 @@ class Moments:
             "std_se": self._error(std_influence),
         }
 
-    def difference(self, other: "Moments") -> dict[str, Array]:
+    def difference(self, other: "RunningMoments") -> dict[str, Array]:
         """These means less those of `other`. Common draws make its error small."""
         influence = self.mean_influence() - other.mean_influence()
         return {"difference": self.mean - other.mean, "difference_se": self._error(influence)}
@@ -149,9 +149,9 @@ class Moments:
 
 
 class Shape:
-    """Extremes, skewness and first-order autocorrelation, beside the `Moments` of the same data."""
+    """Extremes, skewness and first-order autocorrelation, beside the moments of the same data."""
 
-    def __init__(self, moments: Moments) -> None:
+    def __init__(self, moments: RunningMoments) -> None:
         self.moments = moments
         series = len(moments.centre)
         self.low, self.high = np.full(series, np.nan), np.full(series, np.nan)
@@ -161,7 +161,7 @@ class Shape:
         self.last, self.last_step = np.zeros((series, 1)), -2
 
     def add(self, values: Array, step: Indices) -> None:
-        """Call it after `Moments.add`."""
+        """Call it after `RunningMoments.add`."""
         self.low = np.fmin(self.low, values.min(axis=1))
         self.high = np.fmax(self.high, values.max(axis=1))
         now = values - self.moments.centre[:, None]

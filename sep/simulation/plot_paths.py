@@ -20,7 +20,8 @@ from sep.display.style import (
     name_axes,
     panels,
 )
-from sep.display.text import counted, is_constant
+from sep.display.text import is_constant
+from sep.errors import counted
 from sep.results import layout
 from sep.results.chunks import cells, extent
 from sep.simulation.traces import Highlight, Histograms, Trace, highlight, histograms, trace

@@ -7,8 +7,7 @@ from xarray import Dataset
 
 from sep.display.selection import Choice, choose_variables, is_comparison, named_variables
 from sep.display.table import Page
-from sep.display.text import counted
-from sep.errors import InputError
+from sep.errors import InputError, counted
 from sep.results import layout
 from sep.simulation.statistics import gather
 from sep.simulation.summary import page_parts

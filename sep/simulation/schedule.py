@@ -13,13 +13,12 @@ from sep.engine.cost import HELD_VALUES, expected_pace
 from sep.errors import Failure
 from sep.model.model import Array
 from sep.results.run import MissingPeriods, Sink
-from sep.simulation.cells import ReadyCell
-from sep.simulation.plan import Plan
-from sep.simulation.segments import Lane, Rows, Track
-from sep.simulation.stretch import Outcome, Stretch, state_in
+from sep.simulation.plan import ReadyCell, RunPlan
+from sep.simulation.segments import Rows, Segment, SplitPath
+from sep.simulation.stretch import SolvedStretch, Stretch, state_in
 
 LEAST_GAIN_SECONDS = 0.1
-"""A lane is split only if that brings its end so much nearer."""
+"""A segment is split only if that brings its end so much nearer."""
 
 _SLOW_TASK_SECONDS = 3.0
 _FIRST_TASK_DIVISOR = 8
@@ -28,15 +27,15 @@ _TASKS_TIMED = 5
 
 @dataclass(frozen=True)
 class Runner:
-    """A lane, with where it belongs."""
+    """A segment, with where it belongs."""
 
     cell: ReadyCell
-    track: Track
-    lane: Lane
+    path: SplitPath
+    segment: Segment
 
     @property
     def seconds_left(self) -> float:
-        return (self.lane.end - self.lane.position) * self.cell.cost.pace
+        return (self.segment.end - self.segment.position) * self.cell.cost.pace
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Schedule:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: RunPlan,
         sink: Sink,
         cells: Iterable[int],
         prepare: Callable[[int], ReadyCell | None],
@@ -68,12 +67,12 @@ class Schedule:
         self._timings: list[tuple[float, float]] = []
         self._cell: ReadyCell | None = None
         self._ready: deque[Runner] = deque()
-        self._busy: dict[Lane, Runner] = {}
+        self._busy: dict[Segment, Runner] = {}
         self._tried: set[int] = set()
         self._verified: list[tuple[Runner, list[Rows], Failure | None]] = []
         self.total = len(order) * plan.sample.replications * plan.sample.length
         self.done = self.total - sum(map(self._periods_in, self._gaps.values()))
-        """Periods computed, or given up; those of a lane that misses its seam count twice."""
+        """Periods computed, or given up; those of a segment that misses its seam count twice."""
 
     @property
     def finished(self) -> bool:
@@ -90,25 +89,27 @@ class Schedule:
 
     def useful_workers(self) -> int:
         """How many workers the rest of the run could keep busy."""
-        lanes = ((r.lane.end - r.lane.position) // r.cell.cost.overlap for r in self._ready)
+        segments = (
+            (r.segment.end - r.segment.position) // r.cell.cost.overlap for r in self._ready
+        )
         waiting = (len(gaps) * self._plan.sample.length for gaps in self._gaps.values())
-        return sum(max(1, count) for count in lanes) + sum(waiting)
+        return sum(max(1, count) for count in segments) + sum(waiting)
 
     def jobs(self, workers: int, idle: int) -> Iterator[Job]:
         """Work for as many of the `idle` workers as there is work for."""
         self._workers = workers
-        while idle > 0 and self._has_ready_lane():
+        while idle > 0 and self._has_ready_segment():
             yield self._next_job(workers, idle)
             idle -= 1
         for later in islice(self._splits(workers), max(0, idle)):
-            left = later.lane.end - later.lane.position
+            left = later.segment.end - later.segment.position
             yield self._job([later], min(left, self._budget(later.cell, workers)))
 
     def _next_job(self, workers: int, idle: int) -> Job:
         runner = self._ready.popleft()
-        cell, lane = runner.cell, runner.lane
+        cell, segment = runner.cell, runner.segment
         budget = self._budget(cell, workers)
-        left = lane.end - lane.position
+        left = segment.end - segment.position
         # A small tree fills the processor's vectors only with several replications side by side.
         width = max(budget // left, min(budget, cell.cost.abreast))
         share = math.ceil((1 + len(self._ready) + len(self._gaps.get(cell.number, ()))) / idle)
@@ -117,7 +118,7 @@ class Schedule:
             runners.append(self._ready.popleft())
         return self._job(runners, min(left, budget // len(runners)))
 
-    def absorb(self, job: Job, outcome: Outcome, *, alone: bool) -> None:
+    def absorb(self, job: Job, outcome: SolvedStretch, *, alone: bool) -> None:
         """Take in an outcome. The periods that it makes known wait for `write`."""
         cell = job.runners[0].cell
         solved = sum(len(piece.rows) for piece in outcome.pieces)
@@ -129,14 +130,16 @@ class Schedule:
         if solved and (not alone or outcome.seconds > _SLOW_TASK_SECONDS):
             cell.cost.pace = max(outcome.seconds / solved, cell.cost.pace / 4)
         for runner, piece in zip(job.runners, outcome.pieces, strict=True):
-            track, lane = runner.track, runner.lane
-            del self._busy[lane]
-            if lane.dropped:
+            path, segment = runner.path, runner.segment
+            del self._busy[segment]
+            if segment.dropped:
                 continue
-            self.done -= max(0, min(len(piece.rows), lane.start - lane.position))
-            self._verified.append((runner, track.absorb(lane, piece), track.head.failure))
-            cell.cost.overlap = max(cell.cost.overlap, math.ceil(1.5 * track.longest_miss))
-            if lane.has_work and (lane is track.head or not _is_far_ahead(runner, self._workers)):
+            self.done -= max(0, min(len(piece.rows), segment.start - segment.position))
+            self._verified.append((runner, path.absorb(segment, piece), path.head.failure))
+            cell.cost.overlap = max(cell.cost.overlap, math.ceil(1.5 * path.longest_miss))
+            if segment.has_work and (
+                segment is path.head or not _is_far_ahead(runner, self._workers)
+            ):
                 self._ready.append(runner)
             self._wake_head(runner)
 
@@ -146,30 +149,30 @@ class Schedule:
         verified, self._verified = self._verified, []
         seen: dict[ReadyCell, list[Array]] = {}
         for runner, found, failure in verified:
-            cell, track = runner.cell, runner.track
+            cell, path = runner.cell, runner.path
             for rows in (rows.since(burn_in) for rows in found if rows.stop > burn_in):
                 parts = rows.values[:, :width], rows.values[:, width:]
-                self._sink.write(cell.number, track.replication, rows.start - burn_in, *parts)
+                self._sink.write(cell.number, path.replication, rows.start - burn_in, *parts)
                 seen.setdefault(cell, []).append(rows.values)
             if failure is not None:
-                self.done += track.stop - track.head.position
-                self._sink.fail(cell.number, track.replication, _placed(failure, burn_in))
+                self.done += path.stop - path.head.position
+                self._sink.fail(cell.number, path.replication, _placed(failure, burn_in))
         for cell, pieces in seen.items():
             values = np.concatenate(pieces)  # At once, for there may be thousands of short paths.
             binding = values[:, self._sink.layout.positions("bound")] > 0
             cell.watch.see(state_in(values, cell.model), binding)
 
     def _wake_head(self, runner: Runner) -> None:
-        """The true path may have reached a lane that was resting, or have had its seam moved."""
-        head = runner.track.head
-        if head is runner.lane or not head.has_work or head in self._busy:
+        """The true path may have reached a segment that was resting, or have had its seam moved."""
+        head = runner.path.head
+        if head is runner.segment or not head.has_work or head in self._busy:
             return
-        if not any(other.lane is head for other in self._ready):
-            self._ready.appendleft(replace(runner, lane=head))
+        if not any(other.segment is head for other in self._ready):
+            self._ready.appendleft(replace(runner, segment=head))
 
-    def _has_ready_lane(self) -> bool:
-        """Whether a lane is in the queue, to which a new path is added if it is empty."""
-        while self._ready and not self._ready[0].lane.has_work:
+    def _has_ready_segment(self) -> bool:
+        """Whether a segment is in the queue, to which a new path is added if it is empty."""
+        while self._ready and not self._ready[0].segment.has_work:
             self._ready.popleft()
         while not self._ready and self._gaps:
             number = next(iter(self._gaps))
@@ -187,24 +190,24 @@ class Schedule:
         if not gaps:
             del self._gaps[cell.number]
         start, state = (0, cell.initial) if gap.state is None else (burn_in + gap.start, gap.state)
-        track = Track(cell.model, gap.replication, start, burn_in + gap.stop, state)
-        self._ready.append(Runner(cell, track, track.head))
+        path = SplitPath(cell.model, gap.replication, start, burn_in + gap.stop, state)
+        self._ready.append(Runner(cell, path, path.head))
 
     def _next_is_abreast_of(self, runner: Runner) -> bool:
         if not self._ready and runner.cell.number in self._gaps:
             self._open_gap(runner.cell)
         if not self._ready:
             return False
-        other, lane = self._ready[0], runner.lane
-        abreast = (other.lane.position, other.lane.end) == (lane.position, lane.end)
-        return abreast and other.cell is runner.cell and other.lane.has_work
+        other, segment = self._ready[0], runner.segment
+        abreast = (other.segment.position, other.segment.end) == (segment.position, segment.end)
+        return abreast and other.cell is runner.cell and other.segment.has_work
 
     def _splits(self, workers: int) -> Iterator[Runner]:
-        """New lanes, each the later part of the one that has the most left to do."""
+        """New segments, each the later part of the one that has the most left to do."""
         queue: list[tuple[float, int, Runner]] = []
 
         def offer(runner: Runner) -> None:
-            if runner.lane.has_work:
+            if runner.segment.has_work:
                 heapq.heappush(queue, (-runner.seconds_left, id(runner), runner))
 
         for runner in self._busy.values():
@@ -214,8 +217,8 @@ class Schedule:
             runner = heapq.heappop(queue)[-1]
             sharers = max(2, round(workers * runner.seconds_left / all_seconds))
             if seam := _seam(runner, sharers, workers):
-                lane = runner.track.split(runner.lane, seam, runner.cell.cost.overlap)
-                yield (later := replace(runner, lane=lane))
+                segment = runner.path.split(runner.segment, seam, runner.cell.cost.overlap)
+                yield (later := replace(runner, segment=segment))
                 offer(runner)
                 offer(later)
 
@@ -225,16 +228,16 @@ class Schedule:
         return periods if cell.number in self._tried else max(1, periods // _FIRST_TASK_DIVISOR)
 
     def _job(self, runners: list[Runner], count: int) -> Job:
-        sample, cell, start = self._plan.sample, runners[0].cell, runners[0].lane.position
+        sample, cell, start = self._plan.sample, runners[0].cell, runners[0].segment.position
         self._tried.add(cell.number)
         for runner in runners:
-            runner.lane.busy_until = start + count
-            self._busy[runner.lane] = runner
+            runner.segment.busy_until = start + count
+            self._busy[runner.segment] = runner
         stretch = Stretch(
             blueprint=cell.blueprint,
             bounds=tuple(bound.name for bound in self._plan.model.bounds),
-            replications=[runner.track.replication for runner in runners],
-            states=np.array([runner.lane.state for runner in runners]),
+            replications=[runner.path.replication for runner in runners],
+            states=np.array([runner.segment.state for runner in runners]),
             start=start,
             count=count,
             burn_in=sample.burn_in,
@@ -249,19 +252,24 @@ class Schedule:
 
 
 def _is_far_ahead(runner: Runner, workers: int) -> bool:
-    """Such a lane rests until the true path arrives, for all that it holds could be lost."""
-    return runner.lane.position - runner.lane.start >= 2 * runner.cell.cost.lane_periods(workers)
+    """Such a segment rests until the true path arrives, for all that it holds could be lost."""
+    return runner.segment.position - runner.segment.start >= 2 * runner.cell.cost.segment_periods(
+        workers
+    )
 
 
 def _seam(runner: Runner, sharers: int, workers: int) -> int | None:
-    """Where to split a lane so that its `sharers` end together, if that is worth it."""
-    cost, lane, lanes = runner.cell.cost, runner.lane, len(runner.track.lanes)
-    even = (lane.end - lane.position + (sharers - 1) * cost.overlap) // sharers
-    seam = lane.position + max(cost.overlap, min(even, cost.lane_periods(workers)))
-    seam = max(seam, lane.start + 1, lane.busy_until or 0)
-    if lanes >= 2 * workers or lanes * (seam - lane.position) * cost.width > 2 * HELD_VALUES:
+    """Where to split a segment so that its `sharers` end together, if that is worth it."""
+    cost, segment, segments = runner.cell.cost, runner.segment, len(runner.path.segments)
+    even = (segment.end - segment.position + (sharers - 1) * cost.overlap) // sharers
+    seam = segment.position + max(cost.overlap, min(even, cost.segment_periods(workers)))
+    seam = max(seam, segment.start + 1, segment.busy_until or 0)
+    if (
+        segments >= 2 * workers
+        or segments * (seam - segment.position) * cost.width > 2 * HELD_VALUES
+    ):
         return None
-    gain = lane.end - seam
+    gain = segment.end - seam
     return seam if gain > cost.overlap / 4 and gain * cost.pace > LEAST_GAIN_SECONDS else None
 
 

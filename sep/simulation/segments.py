@@ -1,8 +1,8 @@
 """One path on many workers.
 
-A stable model forgets where it started. So a later part of a path, a lane, can begin early from a
-guess while the earlier parts are still being solved. Its periods, and its failure if it meets one,
-are held back until the true path arrives at the seam and is found to be in the same state.
+A stable model forgets where it started. So a later segment of a path can begin early from a guess
+while the earlier ones are still being solved. Its periods, and its failure if it meets one, are
+held back until the true path arrives at the seam and is found to be in the same state.
 """
 
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ class Rows:
 
 
 @dataclass(eq=False)
-class Lane:
+class Segment:
     """Answers for the periods from `start` up to `end`, and has come as far as `position`."""
 
     start: int
@@ -54,43 +54,43 @@ class Lane:
         self.held = [rows.since(self.start - 1) for rows in self.held if rows.stop >= self.start]
 
 
-class Track:
-    """A run of missing periods in one path. Its first lane, and no other, is on the true path."""
+class SplitPath:
+    """A run of missing periods in one path. Only its first segment is on the true path."""
 
     def __init__(self, model: Model, replication: int, start: int, stop: int, state: Array) -> None:
         self.model = model
         self.replication = replication
         self.stop = stop
-        self.lanes = [Lane(start, stop, start, state)]
+        self.segments = [Segment(start, stop, start, state)]
         self.longest_miss = 0
         """The longest lead-in that proved too short."""
 
     @property
-    def head(self) -> Lane:
-        return self.lanes[0]
+    def head(self) -> Segment:
+        return self.segments[0]
 
     @property
     def finished(self) -> bool:
         return self.head.failure is not None or self.head.position == self.stop
 
-    def split(self, lane: Lane, seam: int, lead_in: int) -> Lane:
-        """Hand the periods of `lane` from `seam` on to a new lane."""
-        later = Lane(seam, lane.end, seam - lead_in, self.model.steady_state, lead_in)
-        lane.end = seam
-        self.lanes.insert(self.lanes.index(lane) + 1, later)
+    def split(self, segment: Segment, seam: int, lead_in: int) -> Segment:
+        """Hand the periods of `segment` from `seam` on to a new segment."""
+        later = Segment(seam, segment.end, seam - lead_in, self.model.steady_state, lead_in)
+        segment.end = seam
+        self.segments.insert(self.segments.index(segment) + 1, later)
         return later
 
-    def absorb(self, lane: Lane, piece: Piece) -> list[Rows]:
+    def absorb(self, segment: Segment, piece: Piece) -> list[Rows]:
         """Take in the result of a task, and return the periods that are now known to be true."""
-        lane.busy_until = None
-        if lane.dropped:
+        segment.busy_until = None
+        if segment.dropped:
             return []
-        lane.failure = piece.failure
+        segment.failure = piece.failure
         if len(piece.rows):
-            lane.held.append(Rows(lane.position, piece.rows))
-            lane.position += len(piece.rows)
-            lane.state = state_in(piece.rows[-1], self.model)
-            lane.hold_from_seam()
+            segment.held.append(Rows(segment.position, piece.rows))
+            segment.position += len(piece.rows)
+            segment.state = state_in(piece.rows[-1], self.model)
+            segment.hold_from_seam()
         return list(self._release())
 
     def _release(self) -> Iterator[Rows]:
@@ -99,20 +99,20 @@ class Track:
             yield from (rows.since(head.start) for rows in head.held if rows.stop > head.start)
             head.held = []
             if head.failure is not None:
-                while len(self.lanes) > 1:
-                    self.lanes.pop().dropped = True
-            if head.position < head.end or len(self.lanes) == 1 or not self._cross_seam():
+                while len(self.segments) > 1:
+                    self.segments.pop().dropped = True
+            if head.position < head.end or len(self.segments) == 1 or not self._cross_seam():
                 return
 
     def _cross_seam(self) -> bool:
-        """Settle the seam at which the true path stands; False if the next lane is not there."""
-        head, later = self.lanes[:2]
+        """Settle the seam at which the true path stands; False if the next segment is not there."""
+        head, later = self.segments[:2]
         if later.position < later.start:
             if later.failure is None:
                 return False
             self._take_over(later.end)
         elif meets(self.model, head.state, state_in(later.held[0].values[0], self.model)):
-            del self.lanes[0]
+            del self.segments[0]
         else:
             # It may only need longer to forget its start, so try again further on.
             self.longest_miss = max(self.longest_miss, later.lead_in)
@@ -120,10 +120,10 @@ class Track:
         return True
 
     def _take_over(self, seam: int) -> None:
-        """Let the true path itself solve the periods of the next lane up to `seam`."""
-        head, later = self.lanes[:2]
+        """Let the true path itself solve the periods of the next segment up to `seam`."""
+        head, later = self.segments[:2]
         later.lead_in += seam - later.start
         head.end = later.start = seam
         later.hold_from_seam()
         if seam == later.end:
-            self.lanes.pop(1).dropped = True
+            self.segments.pop(1).dropped = True

@@ -11,7 +11,7 @@ from sep.results.layout import BOUNDS, WITH
 from sep.results.output import Output
 from sep.settings import Method, Progress
 from sep.simulation.execution import execute
-from sep.simulation.plan import Cell, Plan
+from sep.simulation.plan import Cell, RunPlan
 from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def simulate(
     model = choose_bounds(load(model), bounds)
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     cell = Cell(choose_method(model, method, method_fields))
-    return execute(Plan("simulate", model, sample, [cell]), output, where, progress)
+    return execute(RunPlan("simulate", model, sample, [cell]), output, where, progress)
 
 
 def compare(
@@ -111,5 +111,5 @@ def compare(
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     chosen = choose_method(model, method, method_fields)
     cells = [Cell(chosen), Cell(chosen, dropped)]
-    plan = Plan("compare", model, sample, cells, {BOUNDS: [WITH, label]})
+    plan = RunPlan("compare", model, sample, cells, {BOUNDS: [WITH, label]})
     return execute(plan, output, where, progress)

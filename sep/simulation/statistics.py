@@ -9,7 +9,7 @@ from xarray import Dataset
 
 from sep.results import layout
 from sep.results.chunks import Cell, Chunk, cells, extent, read_chunks
-from sep.simulation.moments import Batches, Moments, Shape
+from sep.simulation.moments import Batches, RunningMoments, Shape
 from sep.simulation.spells import Spells
 
 VARIABLE, BOUND, REGIME = "variable", "bound", "regime"
@@ -34,11 +34,11 @@ class _Gatherer:
         replications, periods = extent(result)
         bounds = range(len(layout.bounds(result)))
         self.batches = Batches(replications, periods)
-        self.moments = Moments(variables, self.batches)
+        self.moments = RunningMoments(variables, self.batches)
         self.shape = Shape(self.moments)
-        self.binding = Moments(len(bounds), self.batches)
+        self.binding = RunningMoments(len(bounds), self.batches)
         self.spells = [Spells(periods) for _ in bounds]
-        self.regimes = [[Moments(variables, self.batches) for _ in REGIMES] for _ in bounds]
+        self.regimes = [[RunningMoments(variables, self.batches) for _ in REGIMES] for _ in bounds]
 
     def add(self, chunk: Chunk) -> None:
         batch = self.batches.of(chunk)
@@ -94,13 +94,17 @@ def gather(result: Dataset, variables: Sequence[str]) -> Statistics:
 
 
 def _difference(
-    result: Dataset, variables: Sequence[str], cell: Cell, own: Moments, first: Moments
+    result: Dataset,
+    variables: Sequence[str],
+    cell: Cell,
+    own: RunningMoments,
+    first: RunningMoments,
 ) -> dict[str, Any]:
     """The cell's means less the first cell's, over the periods that both have solved."""
     if own.size == first.size == np.prod(extent(result)):
         return own.difference(first)
     origin = dict.fromkeys(cell, 0)
-    both = [Moments(len(variables), own.batches) for _ in range(2)]
+    both = [RunningMoments(len(variables), own.batches) for _ in range(2)]
     for moments, (one, other) in zip(both, [(cell, origin), (origin, cell)], strict=True):
         for chunk in read_chunks(result, one, variables, paired=other):
             moments.add(chunk.values, own.batches.of(chunk))

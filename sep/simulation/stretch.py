@@ -39,31 +39,30 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolvedStretch:
     pieces: list[Piece]
     seconds: float
     """Of processor time."""
     measured_error: float
 
 
-def solve(stretch: Stretch) -> Outcome:
+def solve(stretch: Stretch) -> SolvedStretch:
     engine = stretch.blueprint.built()
     model = engine.model
     began = time.thread_time()
     shocks = np.stack([_surprises(stretch, model, number) for number in stretch.replications])
-    announced = _announced(model, stretch.start)
+    announced = model.announced[stretch.start :]
     first = stretch.start - stretch.burn_in + 1
     if len(shocks) == 1:
         blocks = [engine.run(stretch.states[0], shocks[0], first_period=first, announced=announced)]
     else:
         blocks = engine.run_many(stretch.states, shocks, first_period=first, announced=announced)
-    if announced is not None:
-        shocks[:, : len(announced)] += announced[: stretch.count]
+    shocks[:, : len(announced)] += announced[: stretch.count]
     pieces = [
         Piece(_rows(block, used, model, stretch.bounds), block.failure)
         for block, used in zip(blocks, shocks, strict=True)
     ]
-    return Outcome(pieces, time.thread_time() - began, engine.measured_error)
+    return SolvedStretch(pieces, time.thread_time() - began, engine.measured_error)
 
 
 def state_in(rows: Array, model: Model) -> Array:
@@ -76,10 +75,6 @@ def _surprises(stretch: Stretch, model: Model, replication: int) -> Array:
     if stretch.shocks is None:
         return draw(model, stretch.seed, replication, stretch.start, stretch.count)
     return np.pad(stretch.shocks, ((0, stretch.count - len(stretch.shocks)), (0, 0)))
-
-
-def _announced(model: Model, start: int) -> Array | None:
-    return model.announced[start:] if len(model.announced) > start else None
 
 
 def _rows(block: Block, shocks: Array, model: Model, bounds: tuple[str, ...]) -> Array:

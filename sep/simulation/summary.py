@@ -9,7 +9,8 @@ from xarray import Dataset
 
 from sep.display.selection import cell_name, heading, is_comparison, long_name
 from sep.display.table import Table
-from sep.display.text import counted, figure, percent, with_error
+from sep.display.text import percent, rounded, with_error
+from sep.errors import counted
 from sep.results import layout
 from sep.results.chunks import Cell, cells, extent
 from sep.simulation.statistics import BOUND, REGIMES, VARIABLE, Statistics
@@ -46,9 +47,9 @@ class _Tables:
         rows = []
         for name in variables:
             of = self._moments({}, name)
-            extremes = [figure(of[key], of["std"]) for key in ("min", "max")]
-            shape = [figure(of[key], 1.0) for key in ("skewness", "autocorrelation")]
-            rows.append([name, self._mean(of), figure(of["std"], of["std"]), *extremes, *shape])
+            extremes = [rounded(of[key], of["std"]) for key in ("min", "max")]
+            shape = [rounded(of[key], 1.0) for key in ("skewness", "autocorrelation")]
+            rows.append([name, self._mean(of), rounded(of["std"], of["std"]), *extremes, *shape])
         headings = ["variable", self._with_se("mean"), "s.d.", "min", "max", "skew", "autocorr."]
         return self._described("Moments", headings, rows)
 
@@ -59,9 +60,9 @@ class _Tables:
             scale = np.fmax(first["std"], second["std"])
             effect = self._estimate(-second["difference"], second["difference_se"], scale)
             fine = min(scale, 100 * first["mean_se"] or scale) if self._drawn else scale
-            means = [self._mean(first, fine), figure(second["mean"], fine)]
+            means = [self._mean(first, fine), rounded(second["mean"], fine)]
             rows.append(
-                [name, *means, effect, *(figure(of["std"], scale) for of in (first, second))]
+                [name, *means, effect, *(rounded(of["std"], scale) for of in (first, second))]
             )
         one, other = self.result[layout.BOUNDS].values
         headings = ["variable", f"{self._with_se('mean')}\n{one}", f"mean\n{other}"]
@@ -95,7 +96,7 @@ class _Tables:
             for cell in cells(self.result):
                 of = _figures(self.statistics.bounds, cell, index)
                 share = percent(of["frequency"], of["frequency_se"] if self._drawn else np.nan)
-                lengths = [figure(of["mean_length"], 10), figure(of["median_length"])]
+                lengths = [rounded(of["mean_length"], 10), rounded(of["median_length"])]
                 spells, longest = f"{of['spells']:,}", f"{of['longest']:,}"
                 rows.append([name, *self._labels(cell), share, spells, *lengths, longest])
         verb = "crossed" if "perturbation" in self.result.attrs else "binds"
@@ -117,7 +118,7 @@ class _Tables:
                 where = [(index, regime, self._position(name)) for regime in range(len(REGIMES))]
                 both = [_figures(self.statistics.regimes, cell, *at) for at in where]
                 means = [self._mean(of, scale) for of in both]
-                rows.append([name, *means, *(figure(of["std"], scale) for of in both)])
+                rows.append([name, *means, *(rounded(of["std"], scale) for of in both)])
             tables.append(self._described(f"At and away from {bound!r}", headings, rows))
         return tables
 

@@ -13,7 +13,7 @@ from sep.results import layout
 from sep.results.output import Output
 from sep.settings import Method, Progress, flag, whole_number
 from sep.simulation.execution import execute
-from sep.simulation.plan import Cell, Plan
+from sep.simulation.plan import Cell, RunPlan
 from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def _plan(
     swept_methods: tuple[list[Method], dict[str, list[Any]]],
     bounds: Any,
     grid: dict[str, list[Any]],
-) -> Plan:
+) -> RunPlan:
     methods, dimensions = swept_methods
     choices: dict[str, bool | tuple[str, ...]] = {layout.WITH: True}
     if _is_list(bounds):
@@ -130,7 +130,7 @@ def _plan(
         for choice in choices.values()
         for values in itertools.product(*grid.values())
     ]
-    return Plan("sweep", model, sample, cells, dimensions)
+    return RunPlan("sweep", model, sample, cells, dimensions)
 
 
 def _values(model: Model, name: str, values: list[Any]) -> list[float]:

@@ -3,17 +3,17 @@ import math
 import pytest
 
 from sep.display.table import Table
-from sep.display.text import figure, percent, with_error
+from sep.display.text import percent, rounded, with_error
 
 
 @pytest.mark.parametrize(
     ("shown", "expected"),
     [
-        (figure(1.010051, 0.00412), "1.01005"),
-        (figure(-0.0001, 2.0), "0.00"),
-        (figure(1234.56, 500), "1235"),
-        (figure(3.21e-12, 1e-12), "3.21e-12"),
-        (figure(math.nan, 1), "-"),
+        (rounded(1.010051, 0.00412), "1.01005"),
+        (rounded(-0.0001, 2.0), "0.00"),
+        (rounded(1234.56, 500), "1235"),
+        (rounded(3.21e-12, 1e-12), "3.21e-12"),
+        (rounded(math.nan, 1), "-"),
         (with_error(0.20712, 0.0081, 4.2), "0.207 (0.008)"),
         (with_error(2.5, math.nan, 1), "2.50"),
         (percent(0.0000123), "0.00123%"),

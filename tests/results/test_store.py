@@ -277,7 +277,7 @@ def test_a_fit_is_saved_and_handed_back(run, store, monkeypatch):
             given.append(fit)
             self.fit = fit or {"weights": [0.1, 1 / 3], "report": "good"}
 
-    monkeypatch.setattr("sep.simulation.cells.engine_for", Fitted)
+    monkeypatch.setattr("sep.simulation.plan.engine_for", Fitted)
     run(periods=5)
     run(periods=9)
     assert given == [None, {"weights": [0.1, 1 / 3], "report": "good"}]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import sep
 from sep.inputs.draws import draw
 from sep.scenario.path import path
-from sep.scenario.plan import plan
+from sep.scenario.plan import make_plan
 from tests.scenario.scenarios import POLICY, model_of
 
 pytestmark = pytest.mark.filterwarnings("error::sep.errors.SepWarning")
@@ -113,9 +113,9 @@ def test_a_promise_is_kept_whatever_is_drawn(tmp_path):
     """So risk has no effect, although the bound would otherwise bind at some nodes."""
     model = model_of(tmp_path, POLICY.replace("stderr 0.01", "stderr 0.05"))
     method = sep.Method(order=2, hybrid=0, tree="full")
-    course = plan(model, method, hold={"r": [0] * 6}, free="policy", periods=4)
-    draws = draw(course.model, 1, 0, 0, 4)
-    block = course.run(course.engine(), draws)
+    plan = make_plan(model, method, hold={"r": [0] * 6}, free="policy", periods=4)
+    draws = draw(plan.model, 1, 0, 0, 4)
+    block = plan.run(plan.engine(), draws)
     assert_allclose(block.values[:, 1], 0, atol=1e-10)
     assert_allclose(block.values[:, 0], pegged_output(0, [0] * 6)[:4] + draws[:, 0], atol=1e-9)
 

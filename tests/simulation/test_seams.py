@@ -11,7 +11,7 @@ import pytest
 import sep
 from sep.engine import cost
 from sep.results.store import files
-from sep.simulation import cells, segments
+from sep.simulation import plan, segments
 from sep.workers import dispatch
 from sep.workers.pool import Pool
 from tests.simulation.models import NEAR_UNIT_ROOT, QUICK, TRAP, assert_true, saved, true_paths
@@ -57,7 +57,7 @@ def test_one_path_is_shared_out_and_joined(floor, seams, solved, tmp_path):
 
 
 def test_a_lead_in_that_is_too_short_costs_only_time(floor, seams, monkeypatch):
-    monkeypatch.setattr(cells, "overlap", lambda model: 3)
+    monkeypatch.setattr(plan, "overlap", lambda model: 3)
     model = floor.with_parameters(NEAR_UNIT_ROOT)
     result = sep.simulate(model, periods=1500, burn_in=500, replications=2, workers=5, **QUICK)
     np.testing.assert_allclose(result["x"], true_paths(model, 2000, 2)[:, 500:], rtol=0, atol=1e-8)
@@ -78,7 +78,7 @@ def test_a_stalled_worker_does_not_let_unverified_periods_pile_up(floor, small_s
     stalled = [True]
     monkeypatch.setattr(dispatch.Workers, "pool", lambda *_, **__: nullcontext(pool))
     monkeypatch.setattr(dispatch, "wait", all_but_the_first)
-    monkeypatch.setattr(cost, "_LEAD_INS_A_LANE", 3)
+    monkeypatch.setattr(cost, "_LEAD_INS_A_SEGMENT", 3)
     assert_true(sep.simulate(floor, periods=6000, workers=2, **QUICK), floor)
     assert 500 < max(ahead) < 3000
 

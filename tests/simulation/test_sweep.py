@@ -56,7 +56,7 @@ def test_single_bounds_can_be_dropped():
 
 def test_costly_cells_start_first(floor, solved):
     sep.sweep(floor, order=[0, 2, 1], horizon=4, periods=3)
-    assert [task.blueprint.engine().method.order for task in solved] == [2, 1, 0]
+    assert [task.blueprint.built().method.order for task in solved] == [2, 1, 0]
 
 
 def test_a_cell_that_cannot_be_set_up_does_not_stop_the_others(floor, tmp_path):

@@ -17,7 +17,7 @@ from sep.workers import dispatch
 cost.TASK_VALUES = 3500
 schedule.LEAST_GAIN_SECONDS = writer.SAVE_SECONDS = 0
 dispatch.WORKER_START_SECONDS = 1e-12
-cost._LEAD_INS_A_LANE = 8
+cost._LEAD_INS_A_SEGMENT = 8
 manifest.CHUNK_VALUES = 1024
 meets = segments.meets
 

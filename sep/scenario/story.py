@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from xarray import DataArray, Dataset
 
-from sep.display.text import counted
+from sep.errors import counted
 from sep.results import layout
 
 _RUNS_NAMED = 6
@@ -43,7 +43,7 @@ def heading(result: Dataset) -> str:
     return f"{attrs['model']}: {periods}, {method}, horizon {attrs['horizon']:,}"
 
 
-def story(result: Dataset) -> Iterator[str]:
+def events(result: Dataset) -> Iterator[str]:
     """What happens in it."""
     attrs = result.attrs
     yield f"Starts from {attrs['start']}."
