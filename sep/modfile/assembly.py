@@ -19,17 +19,11 @@ from sep.modfile import bounds
 from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Parsed
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import span_at
+from sep.modfile.optimum import oriented
 from sep.modfile.reading.shocks import covariance_matrix
 from sep.modfile.regimes import check_constraint
-from sep.modfile.steady_state import (
-    ROUGH,
-    SteadyState,
-    described,
-    fold,
-    misses,
-    parameter_values,
-    steady_state,
-)
+from sep.modfile.residuals import ROUGH, described, fold, misses, parameter_values
+from sep.modfile.steady_state import SteadyState, steady_state
 from sep.modfile.system.equations import SymbolicSystem
 
 
@@ -38,8 +32,9 @@ def assemble(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Model
     roots = [equation.residual for equation in system.equations]
     written = set(symbols(roots))
     roots += [*(x for c in system.constraints for x in c.expressions), *system.hidden.values()]
+    signed = oriented(file, system.planner, found.parameters, found.levels, roots)
     become = dict(
-        zip(roots, _with_magnitudes(file, found, folded(file, found, roots)), strict=True)
+        zip(roots, _with_magnitudes(file, found, folded(file, found, signed)), strict=True)
     )
     meanings = {name: become[meaning] for name, meaning in system.hidden.items()}
     scenario = _scenario(file, system, found)
@@ -163,10 +158,16 @@ def _scenario(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Scen
     endval = values(file.endval, initval.levels if initval else {})
     shocks = sorted(file.known_shocks.values(), key=lambda s: (s.learnt_in, s.period))
     shocks = [shock for shock in shocks if file.kind(shock.name) in EXOGENOUS]
+    histval = file.histval
+    if system.planner:
+        past = system.planner.remembered(found.levels)
+        histval = histval if histval is None else past | histval
+        lacking = {name: x for (name, at), x in past.items() if not at and file.kind(name) == "var"}
+        initval = initval and replace(initval, levels={**lacking, **initval.levels})
     return Scenario(
         initval=initval,
         endval=endval,
-        histval=file.histval,
+        histval=histval,
         shocks=tuple(shocks),
         periods=file.foresight_periods,
         foresight=file.foresight,

@@ -50,7 +50,7 @@ def make(source: Source, folder: Path | None = None) -> Model:
 
 def _what_is_not_set(file: ModFile) -> str:
     """By a MATLAB file whose formulas do not give the whole steady state."""
-    given = script_values(file, file.parameters, file.levels)
+    given = script_values(file, file.parameters, file.levels, {})
     kept = [
         f"{name} (line {given.unknown[held[0]][1].location.line})"
         for name, value in given.values.items()

@@ -23,6 +23,9 @@ _ROLES = {
     "log_trend_var": "a trend",
 }
 
+DISCOUNT = "optimal_policy_discount_factor"
+"""Dynare's name for the parameter that `planner_discount` sets."""
+
 Numbers = dict[str, float | ModelError]
 """Values by name. One that could not be found is the error to raise if it is ever needed."""
 
@@ -52,6 +55,18 @@ class LevelsBlock:
     levels: dict[str, float] = field(default_factory=dict)
     steady_with: Numbers | None = None
     """The parameters at the `steady` command that followed, if one did."""
+
+
+@dataclass
+class Policy:
+    """A planner's problem, if `ramsey_model` or `ramsey_policy` has given it a `location`."""
+
+    location: Location | None = None
+    objective: Parsed | None = None
+    instruments: list[str] = field(default_factory=list)
+    limits: list[Parsed] = field(default_factory=list)
+    multipliers: list[str] = field(default_factory=list)
+    """The variables that were declared for it."""
 
 
 @dataclass
@@ -87,6 +102,7 @@ class ModFile:
     model_location: Location | None = None
     constraints: list[Span] = field(default_factory=list)
     steady_block: list[Span] = field(default_factory=list)
+    policy: Policy = field(default_factory=Policy)
 
     initval: LevelsBlock | None = None
     endval: LevelsBlock | None = None

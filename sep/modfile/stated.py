@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sep.algebra.expression import Expr, constant
+from sep.algebra.expression import Expr, constant, symbol
 from sep.errors import InputError, ModelError, suggestion
 from sep.modfile.contents import EXOGENOUS, ModFile, Numbers
 from sep.modfile.grammar import formula
@@ -28,22 +28,36 @@ class Given:
     """What only MATLAB could compute, with its name and its statement."""
 
 
-def stated_values(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
+def stated_values(
+    file: ModFile, parameters: Numbers, levels: Mapping[str, float], *, fixed: bool = False
+) -> Given:
+    """They are formulas in a planner's instruments, unless those are `fixed` at their levels."""
+    instruments = {
+        name: constant(levels.get(name, 0.0)) if fixed else symbol(name)
+        for name in file.policy.instruments
+    }
     if file.steady_function:
         return _run_function(file, parameters, levels)
     if file.steady_script and not (file.script_is_guess and file.steady_block):
-        return script_values(file, parameters, levels)
-    return _run_block(file, Frame(Context(file, parameters, levels)))
+        return script_values(file, parameters, levels, instruments)
+    frame = Frame(Context(file, parameters, levels))
+    frame.values |= {name: column([level]) for name, level in instruments.items()}
+    return _run_block(file, frame)
 
 
-def script_values(file: ModFile, parameters: Numbers, levels: Mapping[str, float]) -> Given:
+def script_values(
+    file: ModFile, parameters: Numbers, levels: Mapping[str, float], instruments: Mapping[str, Expr]
+) -> Given:
     """Of the MATLAB file: in the vectors that it returns, or else under their own names."""
     assert file.steady_script
     function = read_function(file.steady_script, file.files.read(file.steady_script))
     frame, variables = Frame(Context(file, parameters, levels), function), file.names("var")
     old, declared = _flat(frame.get(PARAMETERS)), file.names("parameters")
     for given, names in zip(function.inputs, (variables, file.names("varexo")), strict=False):
-        frame.values[given] = column([constant(levels.get(x, 0.0)) for x in names])
+        frame.values[given] = column(
+            [instruments.get(x) or constant(levels.get(x, 0.0)) for x in names]
+        )
+    frame.values |= {name: column([level]) for name, level in instruments.items()}
     guess = frame.get(function.inputs[0]) if function.inputs else None
     frame.run(function.body)
 

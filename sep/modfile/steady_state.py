@@ -8,24 +8,20 @@ from sep.algebra.continuation import raise_share
 from sep.algebra.expression import (
     Evaluator,
     Expr,
-    apply,
     constant,
-    rewrite,
     substitute,
     symbol,
     symbols,
 )
-from sep.algebra.newton import CLOSE, Point, terms_of
+from sep.algebra.newton import CLOSE, Point
 from sep.algebra.roots import find_root, free_unknowns, nearest_root, only_root
 from sep.errors import ModelError, listed
 from sep.model.model import Equation
-from sep.modfile.contents import EXOGENOUS, ModFile, Numbers, needed
-from sep.modfile.scalars import unassigned
+from sep.modfile.contents import EXOGENOUS, ModFile, Numbers
+from sep.modfile.optimum import planned
+from sep.modfile.residuals import ROUGH, described, fold, misses, parameter_values
 from sep.modfile.stated import Given, stated_values
 from sep.modfile.system.equations import SymbolicSystem
-
-ROUGH = 1e-5
-"""The largest residual that Dynare lets pass. Such a steady state is refined, not refused."""
 
 
 @dataclass(frozen=True)
@@ -41,27 +37,6 @@ class NotFound(ModelError):
     """The search for a steady state failed."""
 
 
-def fold(roots: Sequence[Expr], values: Mapping[Expr, Expr]) -> list[Expr]:
-    """Substitute the values. A limit at infinity takes its bound away."""
-
-    def rule(node: Expr, args: tuple[Expr, ...]) -> Expr | None:
-        if node.op in ("add", "sub") and any(math.isinf(arg.value) for arg in args):
-            return apply(node.op, *[arg if arg.is_constant else 0 for arg in args])
-        return values.get(node)
-
-    return rewrite(roots, rule)
-
-
-def parameter_values(file: ModFile, parameters: Numbers, roots: Sequence[Expr]) -> dict[Expr, Expr]:
-    """The parameters that the expressions hold; an error for the first without a value."""
-    held = {x.name for x in symbols(roots)}
-    names = [name for name in file.names("parameters") if name in held]
-    values = {symbol(k): constant(needed(parameters[k])) for k in names if k in parameters}
-    if missing := [name for name in names if name not in parameters]:
-        raise unassigned(file, *missing)
-    return values
-
-
 def steady_state(
     file: ModFile,
     system: SymbolicSystem,
@@ -75,6 +50,8 @@ def steady_state(
     for name, level in exogenous.items():
         if not math.isfinite(level):
             raise ModelError(f"the level of '{name}' is {level}", file.symbols[name].location)
+    if system.planner:
+        return _of_planner(file, system, parameters, {**levels, **exogenous}, effort)
     residuals = [equation.residual for equation in system.static]
     residuals = fold(residuals, {symbol(k): constant(v) for k, v in exogenous.items()})
     stated = stated_values(file, parameters, levels)
@@ -93,6 +70,24 @@ def steady_state(
             file, system, residuals, _searched(system, residuals, point, effort), point
         )
     return SteadyState({x.name: v for x, v in point.items()} | exogenous, parameters, given)
+
+
+def _of_planner(
+    file: ModFile,
+    system: SymbolicSystem,
+    parameters: Numbers,
+    levels: Mapping[str, float],
+    effort: float,
+) -> SteadyState:
+    if found := planned(file, system, parameters, levels, effort):
+        levels, given = found
+        computed = {k: v for k, v in given.items() if file.kind(k) == "parameters"}
+        return SteadyState(levels, parameters | computed, given)
+    raise NotFound(
+        "no steady state of the planner's problem was found. Give better guesses in initval, "
+        "or give the steady state for any level of the instruments in steady_state_model",
+        file.policy.location,
+    )
 
 
 def follow(
@@ -147,26 +142,6 @@ def _as_guess(
     known = {name: x.value for name, x in given.values.items() if math.isfinite(x.value)}
     guess = {name: known.pop(name) for name in file.names("var") if name in known}
     return {k: v for k, v in known.items() if v != parameters.get(k)}, {**levels, **guess}
-
-
-def misses(
-    equations: Sequence[Equation],
-    residuals: Sequence[Expr],
-    point: Mapping[Expr, float],
-    share: float,
-    allowance: float = 0.0,
-) -> list[tuple[Equation, float]]:
-    """The residuals above `allowance` plus a `share` of their terms, the worst first."""
-    terms = [terms_of(residual) for residual in residuals]
-    values = iter(Evaluator([*residuals, *(t for row in terms for t in row)])(point.__getitem__))
-    found = [(equation, float(next(values))) for equation in equations]
-    limits = [allowance + share * max([abs(next(values)) for _ in row]) for row in terms]
-    missed = [x for x, most in zip(found, limits, strict=True) if not abs(x[1]) <= most < math.inf]
-    return sorted(missed, key=lambda miss: -abs(miss[1]) if math.isfinite(miss[1]) else -math.inf)
-
-
-def described(missed: Sequence[tuple[Equation, float]]) -> str:
-    return listed((f"{f'{value:.3g}'.replace('nan', 'NaN')} in {eq}" for eq, value in missed), 5)
 
 
 def _verified(

@@ -68,7 +68,7 @@ def test_slips(old, new, expected):
             "9:35: the covariance of a, b, c is not positive semi-definite",
         ),
         ("initval; xx = 1; end;", "8:10: 'xx' is not declared; did you mean 'x'?"),
-        ("ramsey_model;", "8:1: ramsey_model: optimal policy is not supported"),
+        ("ramsey_model;", "8:1: optimal policy needs a planner_objective"),
         ("discretionary_policy(instruments=(x));", "8:1: discretionary_policy: optimal policy"),
         ("external_function(name=f); var y; model; y = f(x); end;", "external function 'f'"),
         ("var y z; model; y + z = x; end;", "an equation is missing for one of y, z"),

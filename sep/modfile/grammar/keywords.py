@@ -11,7 +11,7 @@ DECLARATIONS = words(
 )
 READ_BLOCKS = words(
     """model model_replace steady_state_model initval endval histval shocks mshocks
-    occbin_constraints estimated_params estimated_params_init homotopy_setup"""
+    occbin_constraints estimated_params estimated_params_init homotopy_setup ramsey_constraints"""
 )
 SKIPPED_BLOCKS = words(
     """estimated_params_bounds estimated_params_remove observation_trends deterministic_trends
@@ -46,13 +46,10 @@ SKIPPED_COMMANDS = words(
     posterior_function occbin_graph occbin_write_regimes compilation_setup var_model pac_model
     trend_component_model var_expectation_model evaluate_planner_objective"""
 )
-_POLICY = "optimal policy is not supported; write its first-order conditions as the model"
+POLICY = words("planner_objective ramsey_model ramsey_policy ramsey_constraints")
 REFUSED = {
-    "planner_objective": _POLICY,
-    "ramsey_model": _POLICY,
-    "ramsey_policy": _POLICY,
-    "ramsey_constraints": _POLICY,
-    "discretionary_policy": _POLICY,
+    "discretionary_policy": "optimal policy under discretion is not supported; write its "
+    "first-order conditions as the model, or use ramsey_model for commitment",
     "heterogeneity_dimension": "heterogeneous agents are not supported",
     "shock_paths": "write the paths in shocks and endval blocks",
     "perfect_foresight_controlled_paths": "hold the variables with the options of `sep path`",
@@ -60,3 +57,4 @@ REFUSED = {
 
 BLOCKS = READ_BLOCKS | SKIPPED_BLOCKS
 ALL = DECLARATIONS | BLOCKS | RUNS | READ_COMMANDS | UNREAD_INPUTS | SKIPPED_COMMANDS | set(REFUSED)
+ALL |= POLICY

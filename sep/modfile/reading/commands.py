@@ -53,13 +53,13 @@ def read_command(file: ModFile, statement: Statement) -> None:
     if keyword in ("rplot", "stoch_simul", "varobs"):
         _remember_variables(file, statement)
     if keyword in keywords.RUNS:
-        _note_run(file, keyword, given, location)
+        note_run(file, keyword, given, location)
 
 
-def _note_run(file: ModFile, keyword: str, given: dict[str, Span], location: Location) -> None:
+def note_run(file: ModFile, keyword: str, given: dict[str, Span], location: Location) -> None:
     file.last_run = file.last_run or (keyword, location)
     chosen = {name: value.text.strip() for name, value in given.items()}
-    if keyword in _NONLINEAR | {"stoch_simul", "occbin_solver"}:
+    if keyword in _NONLINEAR | {"stoch_simul", "occbin_solver", "ramsey_policy"}:
         file.experiments.append((keyword, location))
     if keyword in ("stoch_simul", "estimation", "extended_path"):
         file.first_order = (
@@ -67,6 +67,8 @@ def _note_run(file: ModFile, keyword: str, given: dict[str, Span], location: Loc
             and chosen.get("order", "1" if keyword == "estimation" or file.first_order else "2")
             == "1"
         )
+    if keyword == "ramsey_policy":
+        file.first_order = chosen.get("order", "1") == "1"
     file.has_lmmcp |= "lmmcp" in given or chosen.get("solve_algo") in ("10", "11")
     if keyword in _NONLINEAR:
         file.ignoring_mcp = None if file.has_lmmcp else (keyword, location)
@@ -88,7 +90,7 @@ def read_path_call(file: ModFile, right: Span) -> None:
     """`... = extended_path(START, PERIODS, ...)`, the command in MATLAB's form."""
     if match := re.match(r"\s*extended_path\s*\([^,()]*,\s*([0-9]+)\s*[,)]", right.text):
         _extended_path(file, {"periods": right.part(*match.span(1))})
-        _note_run(file, "extended_path", {}, right.location)
+        note_run(file, "extended_path", {}, right.location)
 
 
 def set_path_option(file: ModFile, target: str, value: float | Span, location: Location) -> None:

@@ -6,6 +6,7 @@ import re
 
 from sep.errors import InputError, Location, ModelError, lines, listed, suggestion
 from sep.modfile.contents import (
+    DISCOUNT,
     EARLIER,
     EXOGENOUS,
     VARIABLES,
@@ -23,6 +24,7 @@ from sep.modfile.reading.commands import read_command
 from sep.modfile.reading.declarations import declare
 from sep.modfile.reading.estimation import read_starting_values, use_starting_values
 from sep.modfile.reading.matlab import Loops, Matlab
+from sep.modfile.reading.policy import read_policy
 from sep.modfile.reading.shocks import read_shocks, read_triangle, use_vcov
 from sep.modfile.scalars import NumberScope, assignment
 from sep.modfile.script import computed_by_call
@@ -32,7 +34,8 @@ from sep.modfile.system.equations import read_model, translate
 
 _COMPUTE_STEADY_STATE = keywords.RUNS | {"steady", "check", "resid"}
 _TIMELESS = keywords.DECLARATIONS | keywords.words(
-    "model model_replace model_remove steady_state_model occbin_constraints external_function"
+    "model model_replace model_remove steady_state_model occbin_constraints external_function "
+    "planner_objective ramsey_model ramsey_constraints"
 )
 """What Dynare applies to the whole file, wherever it stands."""
 _SET_UP = {"shocks", "mshocks", "initval", "endval", "histval"}
@@ -122,6 +125,10 @@ class _Reader:
             file.steady_block += statement.body
         elif keyword == "occbin_constraints":
             file.constraints += statement.body
+        elif keyword in keywords.POLICY:
+            if discount := read_policy(file, statement):
+                value = self._scope.attempt(self._matlab.resolved(discount))
+                self._set_parameter(DISCOUNT, value, span)
         elif self._matlab.runs:
             self._carry_out(statement)
         elif self._matlab.runs is None:

@@ -43,7 +43,7 @@ def complement(
     file: ModFile, scope: ModelScope, equation: Equation, condition: Parsed, name: str | None
 ) -> tuple[Expr, list[Constraint]]:
     """The residual of the equation under its condition, and the one or two bounds in it."""
-    variable, limits = _limits(file, scope, condition)
+    variable, limits = limits_in(file, scope, condition)
     residual = equation.residual
     if has_lead(residual):  # the condition applies to the expectation
         residual = scope.hidden.expectation(residual, equation, "slack")
@@ -58,7 +58,7 @@ def complement(
     return residual, constraints
 
 
-def _limits(
+def limits_in(
     file: ModFile, scope: ModelScope, condition: Parsed
 ) -> tuple[str, list[tuple[bool, Expr]]]:
     """The limited variable, and its limits from the lowest, each with whether it is a floor."""

@@ -11,7 +11,7 @@ from sep.modfile import limits
 from sep.modfile.contents import EXOGENOUS, VARIABLES, ModFile, Parsed
 from sep.modfile.grammar.scanner import Statement
 from sep.modfile.grammar.syntax import Node, pairs, parse, quoted
-from sep.modfile.system import occbin
+from sep.modfile.system import occbin, ramsey
 from sep.modfile.system.complementarity import Constraint, complement
 from sep.modfile.system.scope import ModelScope
 
@@ -30,6 +30,7 @@ class SymbolicSystem:
     rescaled: list[Equation]
     """Static equations at another level of the trends; they must hold too."""
     scope: ModelScope
+    planner: ramsey.Planner | None
 
 
 def read_model(file: ModFile, statement: Statement) -> None:
@@ -112,6 +113,11 @@ class _Translator:
                 "'a = b ⟂ x >= 0', which means that a >= b and x >= 0, and that one of them binds",
                 left.at,
             )
+        if self._file.policy.location and (parsed.node.args[5] or tags.keys() & _ACTIVE_TAGS):
+            raise span.error(
+                "under optimal policy an equation takes no mcp, bind, relax, static or dynamic "
+                "tag, and no ⟂; state a limit on a variable in ramsey_constraints"
+            )
         written = scope.build(Parsed(left, span))
         written -= scope.build(Parsed(right, span)) if right else ZERO
         if self._file.growth_factors and not tags.keys() & _ACTIVE_TAGS:
@@ -162,7 +168,26 @@ class _Translator:
         if "dynamic" in tags:
             self._only["dynamic"].append(equation)
 
+    def _add_planner(self) -> ramsey.Planner | None:
+        file, policy = self._file, self._file.policy
+        if policy.location:
+            added, bounds, planner = ramsey.derive(
+                file, self._scope, self._equations, self._at_rest
+            )
+            self._equations += added
+            self._constraints += bounds
+            return planner
+        if policy.limits:
+            raise policy.limits[0].span.error("ramsey_constraints needs ramsey_model")
+        if policy.objective:
+            message = "planner_objective has no effect without ramsey_model"
+            if len(self._equations) < len(file.names("var")):
+                raise ModelError(message, policy.objective.span.location)
+            file.caution(message, policy.objective.span.location)
+        return None
+
     def finish(self) -> SymbolicSystem:
+        planner = self._add_planner()
         regimes = occbin.read_constraints(self._file, self._scope)
         equations = self._equations
         dynamic_only = {equations.index(equation) for equation in self._only["dynamic"]}
@@ -183,9 +208,15 @@ class _Translator:
         equations, new = self._scope.hidden.shorten(equations, others)
         constraints = [c.rewritten(dict(zip(others, new, strict=True))) for c in constraints]
         hidden = self._scope.hidden.meanings
-        return SymbolicSystem(equations, static, hidden, constraints, rescaled, self._scope)
+        return SymbolicSystem(
+            equations, static, hidden, constraints, rescaled, self._scope, planner
+        )
 
     def _static(self, equations: list[Equation]) -> list[Equation]:
+        roots = self._at_rest([equation.residual for equation in equations])
+        return [replace(eq, residual=root) for eq, root in zip(equations, roots, strict=True)]
+
+    def _at_rest(self, timed: list[Expr]) -> list[Expr]:
         now = {steady_name(name): symbol(name) for name in self._file.names(*VARIABLES)}
 
         def settled(roots: list[Expr]) -> list[Expr]:
@@ -193,8 +224,7 @@ class _Translator:
 
         for name, meaning in self._scope.hidden.meanings.items():
             now[name] = settled([meaning])[0]
-        roots = settled([equation.residual for equation in equations])
-        return [replace(eq, residual=root) for eq, root in zip(equations, roots, strict=True)]
+        return settled(timed)
 
     def _check_counts(self, static_count: int) -> None:
         file, count = self._file, len(self._equations)
