@@ -54,6 +54,21 @@ def test_paths_and_multipliers_are_dynares(bound, file):
     assert gap_to(file, sep.path(read(NK, defines={"ZLB": bound}))) < 1e-6
 
 
+def test_long_leads_with_a_floor_and_a_ceiling_are_dynares():
+    path = sep.path(FOLDER / "time_to_build.mod")
+    expected = pd.read_csv(FOLDER / "time_to_build.csv")
+    assert path[list(expected)].to_pandas().values == pytest.approx(expected.values, abs=1e-6)
+    assert path["binds_i"].any() and path["binds_n"].any()
+
+
+def test_the_risk_term_of_order_two_is_dynares():
+    model = read(RISKY, defines={"ZLB": 0})
+    constant = sep.perturb(model, order=2).steady_states()["constant"]
+    ghs2 = {"c": 1.4556569674652e-06, "pi": -3.4791105035793e-07, "r": -2.9781715514947e-05}
+    for name, term in ghs2.items():
+        assert constant.sel(variable=name).item() - steady(model)[name] == pytest.approx(term / 2)
+
+
 def test_dropping_the_bound_gives_the_policy_without_it():
     assert gap_to("no_bound.csv", sep.path(read(NK), bounds=False)) < 1e-6
 
@@ -331,6 +346,21 @@ OBJECTIVE = "planner_objective infl^2 + gap^2;\n"
 )
 def test_refusals(text, expected):
     assert expected in refusal(PHILLIPS + text)
+
+
+def test_a_predetermined_variable_in_the_objective_is_warned_of():
+    text = GROWTH.replace("c + k = exp(a)*k(-1)", "c + k(+1) = exp(a)*k")
+    model = read(text.replace("log(c)", "log(c) + log(k)") + "predetermined_variables k;")
+    # The stock that a period starts with is valued a period after it was saved.
+    saving = (SAVING + 0.95) / (1 + 0.95)
+    assert steady(model)["k"] == pytest.approx(saving ** (1 / 0.7))
+    assert "dated as in the model block" in model.cautions[0]
+
+
+def test_an_objective_with_a_trend_is_refused():
+    text = """trend_var(growth_factor=1.01) A; var(deflator=A) c y;
+    model; c = y; end; planner_objective log(c) - y/A; ramsey_model;"""
+    assert "planner_objective holds a trend" in refusal(text)
 
 
 def test_a_policy_rule_left_in_and_a_kink_are_warned_of():

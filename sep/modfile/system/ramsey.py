@@ -114,6 +114,12 @@ def _objective(file: ModFile, scope: ModelScope) -> Expr:
     if scope.detrended(objective) is not objective:
         message = "planner_objective holds a trend; write it, and the discount factor, without one"
         raise given.span.error(message, given.node.at)
+    if any(x.name in file.predetermined for x in symbols([objective])):
+        file.caution(
+            "a predetermined variable in planner_objective is dated as in the model block; "
+            "Dynare 5.3 takes its value at the end of the period",
+            given.span.location,
+        )
     chosen = {*file.names("var"), *scope.hidden.equations}
     if not any(x.name in chosen for x in symbols([objective])):
         raise given.span.error("planner_objective holds no endogenous variable", given.node.at)
