@@ -16,6 +16,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "hybrid": (0, 2, 3, 4, "fitted"),
     "quadrature": ("gauss-hermite", "unscented", "aligned"),
     "tree": ("sparse", "full"),
+    "ending": ("rule", "steady"),
     "solver": ("kernel", "superlu"),
     "on_failure": ("stop", "shrink"),
 }
@@ -58,6 +59,9 @@ class Method:
     alpha: float | None = None
     tree: str = "sparse"
     horizon: int = 200
+    ending: str | None = None
+    """Where a tail ends: on the first-order "rule", or at the "steady" state. It is the rule
+    unless a horizon is named, or `hybrid` is "fitted"."""
     solver: str = "kernel"
     tolerance: float = 1e-9
     """The error allowed in a period's solution, as a share of 1 + |value|."""
@@ -70,7 +74,7 @@ class Method:
             value = getattr(self, name)
             if value in choices:
                 object.__setattr__(self, name, choices[choices.index(value)])
-            elif (name, value) != ("quadrature", None):
+            elif value is not None or name not in ("quadrature", "ending"):
                 listed = ", ".join(map(str, choices))
                 raise InputError(f"{flag(name)} must be one of {listed}, not {value!r}")
         if self.hybrid == "fitted":

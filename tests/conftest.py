@@ -22,3 +22,10 @@ settings.load_profile("seeded")
 def no_terminal_width(monkeypatch):
     """Tables fit themselves to the terminal, and the tests must not depend on the user's."""
     monkeypatch.delenv("COLUMNS", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def whole_trees_for_the_solvers_own_tests(request, monkeypatch):
+    """Many of their small models have no lead, but are there to try forks and tails."""
+    if request.path.parent.name in ("solve", "kernel", "engine"):
+        monkeypatch.setattr("sep.solve.period.needs_tree", lambda _: True)

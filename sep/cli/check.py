@@ -7,7 +7,7 @@ from sep.cli.terminal import show
 def check(source: ModelFlags, dropped: BoundFlags) -> None:
     """Read a model; print its steady state, residuals, eigenvalues and bounds.
 
-    Exits with 0 if the model can be simulated.
+    It solves the first periods of a simulation too, and warns with the cause if they fail.
     """
     from sep.inspection.check import examine
     from sep.inspection.report import page, verdict

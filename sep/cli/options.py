@@ -136,6 +136,14 @@ class ModelFlags(Flags):
             MODEL,
         ),
     ] = None
+    experiment: Annotated[
+        int | None,
+        option("--experiment", "N", "Take the file as at its N-th simulation.", MODEL, "its end"),
+    ] = None
+    scale_shocks: Annotated[
+        float | None,
+        option("--scale-shocks", "FACTOR", "Multiply every standard deviation.", MODEL, "1"),
+    ] = None
 
     def load(self, *, notes: bool = True) -> "Model":
         """The model with these flags applied. Its `notes` go to standard error."""
@@ -148,8 +156,11 @@ class ModelFlags(Flags):
             parameters={name: number(f"--set {name}", text) for name, text in texts.items()},
             defines=assignments("-D", [d if "=" in d else f"{d}=true" for d in self.defines or ()]),
             steady_state=_steady_state_function(self.steady_state) if self.steady_state else None,
+            experiment=self.experiment,
         )
         model = model.with_distributions(distributions) if distributions else model
+        if self.scale_shocks is not None:
+            model = model.with_scaled_shocks(self.scale_shocks)
         for note in model.notes if notes else ():
             tell(f"note: {note}")
         return model
@@ -178,6 +189,16 @@ class MethodFlags(Flags):
     order: Order = None
     hybrid: Hybrid = None
     horizon: Horizon = None
+    ending: Annotated[
+        str | None,
+        option(
+            "--ending",
+            "rule|steady",
+            "Whether the horizon ends on the first-order rule or at the steady state.",
+            METHOD,
+            "steady if a horizon is named, else rule",
+        ),
+    ] = None
     quadrature: Annotated[
         str | None,
         option(

@@ -14,6 +14,7 @@ from sep.errors import Failure, InputError, SolveError
 from sep.kernel.system import Tails
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
+from sep.model.reported import mark_undefined
 from sep.settings import Method
 from sep.solve.continuation import Problem
 from sep.solve.kernel_newton import KernelNewton
@@ -115,12 +116,19 @@ class Engine:
         """The perfect-foresight path over the whole horizon: (horizon, n)."""
         if self.method.order > 0:
             raise InputError("a perfect-foresight path needs --order 0")
-        no_surprise = np.zeros(len(self.model.shocks))
-        problem = Problem(np.asarray(state, float), no_surprise, self._by_depth(exogenous))
-        failure = self._solve(problem, 1).failure
-        if failure:
-            raise SolveError(failure.message, failure)
-        return self.solver.whole_tree(problem)
+        calm = np.zeros((self.method.horizon, len(self.model.shocks)))
+        problem = Problem(np.asarray(state, float), calm[0], self._by_depth(exogenous))
+        looks_ahead = self.solver.method.horizon == self.method.horizon
+        block = (
+            self._solve(problem, 1) if looks_ahead else self.run(state, calm, announced=exogenous)
+        )
+        if block.failure:
+            raise SolveError(block.failure.message, block.failure)
+        if not looks_ahead:
+            return block.values
+        values = self.solver.whole_tree(problem)
+        mark_undefined(self.model, problem.state, values, self._by_depth(exogenous))
+        return values
 
     @cached_property
     def abreast(self) -> KernelNewton:
@@ -141,7 +149,7 @@ class Engine:
         return seams.overlap(self.model)
 
     def _by_depth(self, known: Array) -> Array:
-        padded = np.zeros((self.method.horizon, len(self.model.shocks)))
+        padded = np.zeros((self.solver.method.horizon, len(self.model.shocks)))
         padded[: len(known)] = known[: len(padded)]
         return padded
 
@@ -231,11 +239,11 @@ class Engine:
     def _block(self, marched: Marched, path: int, state: Array, shocks: Array) -> Block:
         values, model = marched.values[path], self.model
         count = len(values)
-
         lags = np.vstack([state, values[:-1]])
         binding = (
             model.evaluate(self._binds, lags, values, marched.leads[path], shocks[:count]) > 0.5
         )
+        mark_undefined(model, state, values, shocks)
         return Block(values, binding, np.zeros(count, np.int8), np.ones(count), marched.steps)
 
     def _no_periods(self, failure: Failure | None = None) -> Block:

@@ -308,7 +308,7 @@ class _Measure:
         return Periods(states, values, children, shocks, self.weights)
 
     def _next(self, values: Array, shock: Array) -> Array:
-        solved = np.flatnonzero(np.isfinite(values).all(axis=1))
+        solved = np.flatnonzero(np.isfinite(values).any(axis=1))
         children = np.full_like(values, np.nan)
         children[solved], failures = self.policy(values[solved], np.tile(shock, (len(solved), 1)))
         self.failures = {int(solved[row]): why for row, why in failures.items()} | self.failures

@@ -3,6 +3,8 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +21,7 @@ NOTICEABLE = 1e-4
 """An error is worth a warning from this share of a variable's movement."""
 LONGEST = 20_000
 
-_MARGIN = 10  # the advice does so much better than it must
+_GOOD = NOTICEABLE / 10  # the advice does better than it must
 _LEAST_MOVEMENT = 1e-4  # of 1 + |value|; a noticeable share of less would be the solver's rounding
 _LADDER = [step * 10**power for power in (1, 2, 3) for step in (1, 1.5, 2, 3, 4, 5, 6, 8)] + [
     10_000,
@@ -45,7 +47,7 @@ class HorizonWatch:
         self, model: Model, method: Method, initial: Array, periods: int = _PERMANENT
     ) -> None:
         self._model, self._method = model, method
-        truncation = Truncation(model, periods)
+        truncation = Truncation(model, periods, method.ending)
         self._warned = _warn(_advice_on_roots(model, method, truncation))
         self._deviations = truncation.deviations
         self._start = HardPeriod(initial, model.announced)
@@ -57,7 +59,7 @@ class HorizonWatch:
             return
         states, steady = self._model.states, self._model.steady_state
         unit = np.maximum(self._deviations, _LEAST_MOVEMENT * (1 + np.abs(steady)))[states]
-        distance = np.square((values[:, states] - steady[states]) / unit).sum(axis=1)
+        distance = np.nansum(np.square((values[:, states] - steady[states]) / unit), axis=1)
         self._keep(("furthest", -1), distance, values)
         for bound, binds in enumerate(binding.T.astype(bool)):
             if binds.any():
@@ -100,9 +102,7 @@ def check_horizon(
     ]
     if not hard_periods or not len(model.forward):
         return False
-    return _warn(
-        _Trial(model, hard_periods, min(kept, method.horizon), scale).advice(method.horizon)
-    )
+    return _warn(_Trial(model, hard_periods, min(kept, method.horizon), scale).advice(method))
 
 
 def _warn(message: str | None) -> bool:
@@ -112,42 +112,49 @@ def _warn(message: str | None) -> bool:
 
 
 class Truncation:
-    """What cutting the horizon does to the kept period, to first order.
+    """What cutting the horizon does to a simulated path, to first order.
 
-    The path is forced to its steady state at depth H + 1, where it would still be ghx T^(H-1) x
-    away. That slip reaches the root through F^H, with F = -(B + C ghx)^-1 C. So a slow root of T
-    matters only as far as the roots of F let agents look.
+    A tail is forced to its steady state at depth H + 1, where it would still be ghx T^(H-1) x
+    away. That slip reaches the root through F^H, with F = -(B + C ghx)^-1 C, as S x. So a slow
+    root of T matters only as far as the roots of F let agents look. But the states keep what it
+    does to them: the error d of the path follows d[t] = ghx d[t-1] + S x[t].
     """
 
-    def __init__(self, model: Model, periods: int) -> None:
+    def __init__(self, model: Model, periods: int, ending: str | None = None) -> None:
         """For a path that has had so many `periods` of shocks, which matters with a unit root."""
         rule = first_order(model)
         self._model, self._ghx, self._transition = model, rule.ghx, rule.ghx[model.states]
+        self._periods, self._ending = periods, ending
         values, vectors = np.linalg.eigh(model.covariance)
         impact = rule.ghu @ (vectors * np.sqrt(np.maximum(values, 0)))
-        self._spread = _spread(self._transition, impact[model.states], periods)
-        self.deviations: Array = np.linalg.norm(
-            np.hstack([rule.ghx @ self._spread, impact]), axis=1
-        )
+        self._impact = impact[model.states]
+        spread = _spread(self._transition, self._impact, periods)
+        self.deviations: Array = np.linalg.norm(np.hstack([rule.ghx @ spread, impact]), axis=1)
         """Each unknown's standard deviation."""
+
+    @cached_property
+    def _back(self) -> Array | None:
+        """F, by the forward-looking variables; None if the tails end on the rule itself."""
+        system = System(self._model, None)
+        if terminal_rule(system, self._ending).any():
+            return None
+        lead = system.steady_jacobian[2][:, self._model.forward]
+        return -np.linalg.solve(system.impact(self._ghx), lead)
 
     def errors(self, horizons: list[int]) -> Array:
         """The standard deviation of each unknown's error: (horizons, unknowns)."""
-        model, power = self._model, np.linalg.matrix_power
-        system = System(model, None)
-        if terminal_rule(system).any():  # the tree ends on the first-order rule itself
-            return np.zeros((len(horizons), len(model.unknowns)))
-        lead = system.steady_jacobian[2][:, model.forward]
-        back = -np.linalg.solve(system.impact(self._ghx), lead)
-        slips = [
-            back
-            @ power(back[model.forward], horizon - 1)
-            @ self._ghx[model.forward]
-            @ power(self._transition, horizon - 1)
-            @ self._spread
-            for horizon in horizons
-        ]
-        return np.linalg.norm(slips, axis=2)
+        return np.array([self._error(horizon) for horizon in horizons])
+
+    def _error(self, horizon: int) -> Array:
+        model, back, power, step = self._model, self._back, np.linalg.matrix_power, self._transition
+        if back is None:
+            return np.zeros(len(model.unknowns))
+        beyond = self._ghx[model.forward] @ power(step, horizon - 1)
+        slip = back @ power(back[model.forward], horizon - 1) @ beyond
+        # The states in this period, and their errors in the last.
+        both = np.block([[step, np.zeros_like(step)], [slip[model.states], step]])
+        spread = _spread(both, np.vstack([self._impact, 0 * self._impact]), self._periods)
+        return np.asarray(np.linalg.norm(np.hstack([slip, self._ghx]) @ spread, axis=1))
 
 
 def _spread(transition: Array, impact: Array, periods: int) -> Array:
@@ -161,16 +168,20 @@ def _spread(transition: Array, impact: Array, periods: int) -> Array:
 def _advice_on_roots(model: Model, method: Method, truncation: Truncation) -> str | None:
     if not (len(model.forward) and len(model.states) and len(model.live_shocks)):
         return None
-    longer = [int(horizon) for horizon in _LADDER if horizon > method.horizon]
-    errors = truncation.errors([method.horizon, *longer])
-    shares = _shares(model, errors, truncation.deviations)
-    if not shares[0].max() > NOTICEABLE:
+
+    def shares(horizon: float) -> Array:
+        return _shares(model, truncation.errors([int(horizon)])[0], truncation.deviations)
+
+    own = shares(method.horizon)
+    if not own.max() > NOTICEABLE:
         return None
-    enough = [h for k, h in enumerate(longer, 1) if shares[k:].max() <= NOTICEABLE / _MARGIN]
+    # With cycles, one horizon may do well by chance.
+    longer = pairwise(horizon for horizon in [*_LADDER, LONGEST] if horizon > method.horizon)
+    enough = (int(two[0]) for two in longer if max(shares(h).max() for h in two) <= _GOOD)
     return (
         f"a horizon of {method.horizon} is too short for this model's slow roots: it puts "
-        f"{model.variables[shares[0].argmax()]} off by about {_percent(shares[0].max())} of its "
-        f"standard deviation. {_remedy(enough[0] if enough else None, LONGEST)}"
+        f"{model.variables[own.argmax()]} off by about {_percent(own.max())} of its "
+        f"standard deviation. {_remedy(next(enough, None), LONGEST)}"
     )
 
 
@@ -182,7 +193,8 @@ class _Trial:
     ) -> None:
         self._model, self._hard_periods, self._kept, self._scale = model, hard_periods, kept, scale
 
-    def advice(self, horizon: int) -> str | None:
+    def advice(self, method: Method) -> str | None:
+        horizon, self._ending = method.horizon, method.ending
         news = max(
             np.flatnonzero(p.exogenous.any(axis=1)).max(initial=0) for p in self._hard_periods
         )
@@ -201,7 +213,7 @@ class _Trial:
             best = self._paths(2 * longer) if longer <= LONGEST else None
             if best is None or sum(p is None for p in best) > sum(p is None for p in long):
                 break
-            if self._changes(long, best).max() <= NOTICEABLE / _MARGIN:
+            if self._changes(long, best).max() <= _GOOD:
                 enough = longer
                 break
             longer, long = 2 * longer, best
@@ -214,7 +226,9 @@ class _Trial:
 
     def _paths(self, horizon: int) -> list[Array | None]:
         try:
-            engine = Engine(self._model, Method(order=0, hybrid=0, horizon=horizon))
+            engine = Engine(
+                self._model, Method(order=0, hybrid=0, horizon=horizon, ending=self._ending)
+            )
         except SepError:  # too large for memory
             return [None] * len(self._hard_periods)
         paths: list[Array | None] = []
@@ -230,8 +244,8 @@ class _Trial:
         change, movement = np.zeros(len(model.unknowns)), np.zeros(len(model.unknowns))
         for a, b in zip(short, long, strict=True):
             if a is not None and b is not None:
-                change = np.maximum(change, np.abs(a[:kept] - b[:kept]).max(axis=0))
-                movement = np.maximum(movement, np.abs(b - model.steady_state).max(axis=0))
+                change = np.fmax(change, np.abs(a[:kept] - b[:kept]).max(axis=0))
+                movement = np.fmax(movement, np.abs(b - model.steady_state).max(axis=0))
         return _shares(model, change, np.maximum(movement, self._scale))
 
     def _cause(self, paths: list[Array | None], horizon: int, news: int) -> str:

@@ -38,4 +38,4 @@ def meets(model: Model, a: Array, b: Array) -> bool:
     """Whether two periods' values lead to the same future."""
     a, b = a[model.states], b[model.states]
     unit = np.minimum(variable_scale(model)[model.states], 1)
-    return bool(np.all(np.abs(a - b) <= SEAM_TOLERANCE * (unit + np.abs(a))))
+    return bool(np.isclose(b, a, SEAM_TOLERANCE, SEAM_TOLERANCE * unit, equal_nan=True).all())

@@ -26,7 +26,9 @@ from sep.euler import policies
 from sep.euler.policies import Setting
 from sep.euler.result import Measurements, dataset, save
 from sep.inputs.options import DEFAULT_PERIODS, Bounds, Sample, choose_bounds, choose_sample
+from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.model import Array, Model
+from sep.model.reported import warn_of_undefined
 from sep.modfile.load import load
 from sep.results.destination import CSV, check_out
 from sep.settings import Method, Progress, flag, progress_counter
@@ -57,6 +59,7 @@ def accuracy(
     burn_in: int = 0,
     initial: Any = None,
     bounds: Bounds = True,
+    scale_shocks: float = 1.0,
     method: Method | Sequence[Method] | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -99,7 +102,7 @@ def accuracy(
     where = Workers(backend, workers, scheduler)
     table = None if out is None else check_out(out, [CSV], [shocks, initial])
     targets = _targets(target=target, target_max=target_max)
-    model = choose_bounds(load(model), bounds)
+    model = choose_bounds(load(model, scale_shocks=scale_shocks), bounds)
     units = [] if units is None else policies.several(units, "units")
     equations = EulerEquations(model, units)
     if periods is None and shocks is None:
@@ -197,6 +200,9 @@ def _caution(equations: EulerEquations, units: list[str], has_rules: bool) -> No
 def _conclude(model: Model, found: list[Measurements], result: "Dataset") -> None:
     """Say all that limits the result."""
     errors: list[Failure] = []
+    advice = ""
+    values = np.vstack([path.values[1:] for path in found[0].paths])
+    warn_of_undefined(model, np.isnan(values).sum(axis=0), len(values))
     for each in found:
         label, method = each.setting.label, each.setting.method
         if method:
@@ -212,6 +218,8 @@ def _conclude(model: Model, found: list[Measurements], result: "Dataset") -> Non
                 "error, which is there a share of its equation's largest term"
             )
         stopped = [path.failure for path in each.paths if path.failure]
+        if stopped and method and not errors and "seed" in result.attrs:
+            advice = advice_on_size(model, method, stopped[0])
         unmeasured = each.unmeasured()
         if unmeasured and method and method.on_failure == "shrink":
             _warn(f"{label}: {unmeasured.message}")
@@ -219,7 +227,9 @@ def _conclude(model: Model, found: list[Measurements], result: "Dataset") -> Non
             stopped.append(unmeasured)
         errors += [replace(why, message=f"{label}: {why.message}") for why in stopped[:2]]
     if errors:
-        raise SolveError("\n".join(why.message for why in errors), errors[0], result)
+        raise SolveError("\n".join(why.message for why in errors) + advice, errors[0], result)
+    if "seed" in result.attrs and any(each.setting.method for each in found):
+        warn_of_size(model)
 
 
 def _warn(message: str) -> None:

@@ -77,6 +77,8 @@ def _settled(model: Model, named: dict[str, Any], command: str) -> Method:
             message = "--hybrid has no effect at order 0, the default here; give an --order"
             warnings.warn(message, SepWarning, stacklevel=5)
         own["order"] = 0
+    if "horizon" not in own | named and named.get("hybrid") != "fitted":
+        own["ending"] = "rule"
     return Method(**own | named)
 
 
@@ -84,7 +86,7 @@ def _changes_since_first_release(
     chosen: Method, method: Method | None, keywords: dict[str, Any], command: str
 ) -> dict[str, Any]:
     """It took every field from a Method, and a scenario took no order or horizon from a file."""
-    left = set(METHOD_FIELDS) - keywords.keys()
+    left = set(METHOD_FIELDS) - keywords.keys() - {"ending"}
     if keywords.get("hybrid") == "fitted":  # to ignore these was a fault
         left -= fitted_defaults(None).keys()
     if method:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sep.display.table import Page, Table
 from sep.errors import Location, counted
-from sep.inspection.check import Check
+from sep.inspection.check import TRIED_PERIODS, Check
 
 _UNIT = 1e-6
 """A modulus this near to 1 is a unit root, and counts as stable."""
@@ -95,4 +95,7 @@ def _bounds(found: Check) -> Table | str:
 
 def verdict(found: Check) -> str:
     forward = counted(len(found.model.forward), "forward-looking variable")
-    return f"The Blanchard-Kahn conditions hold ({forward}). The model can be simulated."
+    holds = f"The Blanchard-Kahn conditions hold ({forward})"
+    if found.failure:
+        return f"{holds}, but a simulation with the default settings fails: see the warning."
+    return f"{holds}, and the first {TRIED_PERIODS} periods solve. The model can be simulated."

@@ -20,6 +20,7 @@ from sep.algebra.gradient import gradients
 from sep.kernel.constants import as_data
 from sep.kernel.guards import floored, guarded
 from sep.model.model import Array, Model
+from sep.model.reported import reported
 from sep.model.scale import variable_scale
 
 Integers = NDArray[np.int64]
@@ -83,13 +84,22 @@ class System:
     """A model's forks and tails. What needs derivatives is lazy."""
 
     def __init__(
-        self, model: Model, tails: Tails | None = None, steady_rule: Array | None = None
+        self,
+        model: Model,
+        tails: Tails | None = None,
+        steady_rule: Array | None = None,
+        *,
+        lenient: bool = False,
     ) -> None:
-        """With `steady_rule`, the first-order [ghx ghu], no scale is finer than rounding allows."""
+        """With `steady_rule`, the first-order [ghx ghu], no scale is finer than rounding allows.
+
+        Reported variables may be undefined; those that hold an expectation only if `lenient`.
+        """
         self.model, self._steady_rule = model, steady_rule
         self.tails = tails or Tails.plain(model)
         self.position = model.position
         self._floored = floored(model)
+        self._reported = [each for each in reported(model) if lenient or not each.expects]
         used = symbols([*model.residuals, *self.tails.residuals])
         self.unknowns = {node: None for node in used if node.name in self.position}
         self.states, self.forward = self._appearing(-1), self._appearing(1)
@@ -188,9 +198,13 @@ class System:
         return np.array(sorted(found), np.int64)
 
     def _equations(self, residuals: Sequence[Expr], *, with_data: bool) -> tuple[Equations, Array]:
-        residuals, guards = guarded(residuals, self._floored)
+        own = self.model.residuals
+        safe = {own[each.row]: each.residual for each in self._reported}
+        residuals, guards = guarded([safe.get(x, x) for x in residuals], self._floored)
         nodes, numbers = walk(residuals), np.zeros(0)
         gaps = list({node.args[0]: None for node in nodes if node.op == "switch"})
+        # Only the variable itself jumps where it becomes undefined, so that is no kink to watch.
+        gaps = [gap for gap in gaps if not any(gap in each.guards for each in self._reported)]
         gaps = [gap for gap in gaps if any(x in self.unknowns for x in symbols([gap]))]
         sides = [
             (1.0 if value >= 0 else -1.0, gap in guards)

@@ -94,6 +94,8 @@ class ModFile:
     helpers: dict[str, Location] = field(default_factory=dict)
     opaque: list[Location] = field(default_factory=list)
     """MATLAB statements that could have set anything."""
+    unloaded: list[ModelError] = field(default_factory=list)
+    """Why each `load` that failed did."""
     followed: list[Location] = field(default_factory=list)
     """The calls of set_param_value that were carried out."""
     looked_up: set[str] = field(default_factory=set)

@@ -107,6 +107,8 @@ def _likely_cause(file: ModFile, name: str) -> str:
         if suggestion(helper, [name]):
             line = file.helpers[helper].line
             return f"; line {line} assigns '{helper}': did you mean '{name}'?"
+    if file.unloaded:
+        return f"; it may be in a file that was not loaded ({file.unloaded[0]})"
     if file.opaque:
         return f"; the MATLAB code that may set it ({lines(file.opaque, file.name)}) is not run"
     return ""

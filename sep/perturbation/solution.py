@@ -26,9 +26,11 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def perturb(model: Model | str | os.PathLike[str], *, order: int = 2) -> "Perturbation":
+def perturb(
+    model: Model | str | os.PathLike[str], *, order: int = 2, scale_shocks: float = 1.0
+) -> "Perturbation":
     """Solve a model by perturbation of order 1 to 4 around its deterministic steady state."""
-    model = load(model)
+    model = load(model, scale_shocks=scale_shocks)
     solved = rule(model, order)
     if model.bounds:
         names = listed(f"'{bound.name}'" for bound in model.bounds)

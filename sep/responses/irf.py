@@ -6,11 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sep.engine.cost import TASK_SECONDS, VECTOR_LANES, expected_pace
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SolveError
 from sep.inputs.options import choose_bounds, choose_method, labelled_bounds
+from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.model import Model
+from sep.model.reported import warn_of_undefined
 from sep.modfile.load import load
 from sep.responses.experiment import (
     Experiment,
@@ -47,6 +51,7 @@ def irf(
     burn_in: int | None = None,
     bands: float | Sequence[float] = (68, 90),
     bounds: Any = None,
+    scale_shocks: float = 1.0,
     method: Method | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -90,7 +95,7 @@ def irf(
     where = Workers(backend, workers, scheduler)
     events = {} if scenario is None else scenario_keywords(scenario)
     table = None if out is None else check_out(out, [CSV], [initial, *events.values()])
-    model, levels = load(model), choose_bands(bands)
+    model, levels = load(model, scale_shocks=scale_shocks), choose_bands(bands)
     chosen = choose_method(model, method, method_fields, "irf" if scenario is None else "fan")
     count, seed = whole_number("replications", replications, 1), whole_number("seed", seed, 0)
     models = _models(model, bounds, scenario is None)
@@ -121,8 +126,13 @@ def irf(
     if table and result is not None:
         save(result, table, overwrite)
     _check_horizons(findings)
+    values = np.stack(
+        [paths.values[:, findings.kept, :, : len(model.variables)] for paths in findings.paths]
+    )
+    warn_of_undefined(model, np.isnan(values).sum(axis=(0, 1, 2, 3)), values[..., 0].size)
     if result is None or len(findings.kept) < count:
         raise _solve_error(findings, count, result)
+    warn_of_size(model)
     return result
 
 
@@ -179,4 +189,6 @@ def _solve_error(findings: Findings, count: int, result: "Dataset | None") -> So
         f"{count - len(findings.kept):,} of {count:,} replications failed{rest}.\n"
         f"Replication {number + 1},{side} {why.message}"
     )
+    if findings.experiment.impulses:
+        message += advice_on_size(findings.sides[label].model, findings.sides[label].method, why)
     return SolveError(message, replace(why, message=message), result)

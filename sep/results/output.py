@@ -33,6 +33,16 @@ class Output:
     def resumes(self) -> bool:
         return self.is_store and not self.overwrite and self.path is not None and self.path.exists()
 
+    def predates(self, setting: str) -> bool:
+        """Whether it resumes a store from a release whose method lacked that setting."""
+        if not (self.resumes and self.path):
+            return False
+        from sep.results.store.manifest import read_manifest
+
+        with suppress(InputError, OSError, KeyError):  # opening it will say what is wrong
+            return setting not in read_manifest(self.path).settings["method"]
+        return False
+
     @contextmanager
     def open(self, run: RunDescription, cells: Sequence[int]) -> Iterator[Sink]:
         """However the block ends, what the sink has been given is saved."""

@@ -10,6 +10,7 @@ import numpy as np
 from sep.errors import InputError, SepWarning, SolveError
 from sep.inputs.options import Bounds, choose_bounds, choose_method
 from sep.model.model import Model
+from sep.model.reported import warn_of_undefined
 from sep.modfile.load import load
 from sep.results.output import Output
 from sep.scenario.plan import ScenarioPlan, make_plan
@@ -35,6 +36,7 @@ def path(
     initial: Any = None,
     file_scenario: bool = True,
     bounds: Bounds = True,
+    scale_shocks: float = 1.0,
     method: Method | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -78,7 +80,7 @@ def path(
     output = Output(out, overwrite, inputs=(shocks, announced, hold, initial))
     if output.resumes:
         raise InputError(f"{out} exists; choose another --out, or replace it with --overwrite")
-    model = choose_bounds(load(model), bounds)
+    model = choose_bounds(load(model, scale_shocks=scale_shocks), bounds)
     chosen = choose_method(model, method, method_fields, "path")
     plan = make_plan(
         model,
@@ -100,6 +102,7 @@ def path(
     else:
         solution = solve(plan, progress)
         plan, block, engine = solution.plan, solution.block, solution.engine
+    warn_of_undefined(plan.model, np.isnan(block.values).sum(axis=0), len(block))
     (layout, arrays), failure = result_of(plan, block, engine), block.failure
     if output.path:
         save(plan, layout, arrays, output)

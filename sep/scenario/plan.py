@@ -244,9 +244,10 @@ def _with_end(plan: ScenarioPlan, terminal: Array | None, horizon: int | None) -
     ends = [period + len(revision) - 1 for period, revision in plan.news.items()]
     needed = max(ahead, plan.periods, *ends) if plan.is_foreseen else ahead
     own = (scenario.periods or 0) if plan.is_foreseen and scenario.foresight else 0
+    method = plan.method
     if horizon is None and own and (needed <= own or terminal is not None):
-        horizon = max(needed, own)
-    method = replace(plan.method, horizon=horizon or needed + plan.method.horizon)
+        horizon, method = max(needed, own), replace(method, ending=None)
+    method = replace(method, horizon=horizon or needed + plan.method.horizon)
     at_once = plan.is_foreseen and method.horizon >= needed
     if terminal is not None and not at_once:
         message = (

@@ -38,6 +38,8 @@ def solve(plan: ScenarioPlan, progress: Progress | None = None) -> SolvedScenari
         other = _solve(exact, None)
         if not (other.block.failure and solution.block.failure):
             solution = other
+    if not len(plan.model.forward):
+        return solution
     if not plan.at_once:
         check_horizon(plan.model, plan.method, _hard_periods(solution))
         return solution
@@ -55,7 +57,7 @@ def _solve(plan: ScenarioPlan, progress: Progress | None) -> SolvedScenario:
     engine = plan.engine()
     if progress:
         progress(0, plan.periods)
-    if not plan.at_once:
+    if not (plan.at_once and len(plan.model.forward)):
         return SolvedScenario(plan, plan.run(engine, progress=progress), engine)
     state, blocks = plan.state, []
     for first, following in pairwise([*plan.learning, plan.periods + 1]):
@@ -111,7 +113,7 @@ def _hard_periods(solution: SolvedScenario) -> list[HardPeriod]:
     """The first and the last period, and those that end furthest from the steady state."""
     plan, values = solution.plan, solution.block.values
     steady, states = plan.model.steady_state, np.vstack([plan.state, values])
-    distances = (np.abs(values - steady) / (1 + np.abs(steady))).max(axis=1)
+    distances = np.nan_to_num(np.abs(values - steady) / (1 + np.abs(steady))).max(axis=1)
     rows = {0, len(values) - 1, *np.argsort(distances)[-_HARDEST:]} if len(values) else set()
     return [HardPeriod(states[row], plan.expected_in(row + 1)) for row in sorted(rows)]
 
@@ -133,7 +135,7 @@ def _with_horizon_checked(solution: SolvedScenario) -> SolvedScenario:
             warnings.warn(message, SepWarning, stacklevel=2)
             break
         values = longer.block.values
-        if np.all(np.abs(solution.block.values - values) <= SETTLED * (1 + np.abs(values))):
+        if np.allclose(solution.block.values, values, SETTLED, SETTLED, equal_nan=True):
             break
         if not plan.horizon_is_ours or doubling == MOST_DOUBLINGS:
             _warn_of_horizon(solution, longer)
@@ -147,7 +149,7 @@ def _warn_of_horizon(solution: SolvedScenario, longer: SolvedScenario) -> None:
     values = longer.block.values[:, :declared]
     gaps = np.abs(solution.block.values[:, :declared] - values)
     ranges = np.ptp(np.vstack([values, plan.model.steady_state[:declared]]), axis=0)
-    shares = gaps / (ranges + 1e-4 * (1 + np.abs(values)))
+    shares = np.nan_to_num(gaps / (ranges + 1e-4 * (1 + np.abs(values))))
     if shares.max() <= WORTH_A_WARNING:
         return
     period, variable = np.unravel_index(shares.argmax(), shares.shape)

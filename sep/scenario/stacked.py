@@ -18,6 +18,7 @@ from sep.engine.block import STATUSES, Block
 from sep.errors import ModelError, SepWarning, listed
 from sep.kernel.system import System
 from sep.model.model import Array, Model
+from sep.model.reported import mark_undefined
 from sep.modfile.contents import cause
 from sep.scenario.inputs import padded
 from sep.scenario.plan import ScenarioPlan
@@ -77,6 +78,7 @@ def solve_stacked(plan: ScenarioPlan, problem: ModelError) -> Block:
     if idle.all(axis=0).any():
         raise problem
     _warn(model, problem, idle)
+    mark_undefined(model, plan.state, values, ends.shocks)
     binds = along(plan, values, ends.shocks, [bound.binds for bound in model.bounds])
     binding, count = binds > 0.5, plan.periods
     status = np.full(count, STATUSES.index("superlu"), np.int8)

@@ -1,11 +1,14 @@
 """Carrying out a plan, and what the caller gets back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sep.engine.cost import expected_pace
 from sep.engine.horizon import HorizonWatch
 from sep.errors import SepError, SolveError
+from sep.inputs.trial import advice_on_size, warn_of_size
+from sep.model.reported import warn_of_undefined
 from sep.results.layout import PERIOD, failures
 from sep.results.output import Output
 from sep.results.run import Sink
@@ -32,6 +35,9 @@ def execute(
     part: tuple[int, int] = (1, 1),
 ) -> "Dataset":
     check_progress(progress)
+    if output.predates("ending"):  # a stored run goes on as it began
+        kept = [replace(cell, method=replace(cell.method, ending=None)) for cell in plan.cells]
+        plan = replace(plan, cells=kept)
     cells = _share(plan, *part)
     with StopRequest() as stop:
         run = _Run(plan, output, stop, progress)
@@ -44,9 +50,17 @@ def execute(
         raise Interrupted(message, stop.signal, lambda: _dataset(sink))
     for watch in run.watches:
         watch.finish()
+    warn_of_undefined(plan.model, run.schedule.undefined, run.schedule.written)
     result = _dataset(sink)
+    is_drawn = plan.sample.shocks is None and plan.command != "sweep"
     if sink.failures or sink.refusals:
-        raise _solve_error(result, sink, output, len(cells) * sink.layout.replications)
+        failed = _solve_error(result, sink, output, len(cells) * sink.layout.replications)
+        if is_drawn and plan.sample.initial is None:
+            advice = advice_on_size(plan.model, plan.cells[0].method, failed.failure)
+            failed = SolveError(f"{failed}{advice}", failed.failure, failed.result)
+        raise failed
+    if is_drawn:
+        warn_of_size(plan.model)
     return result
 
 
@@ -71,12 +85,12 @@ class _Run:
             with self._stop.prompt_ctrl_c():
                 self._prepared = {cell: prepare(self._plan, cell) for cell in cells}
         with self._output.open(self._plan.description(), cells) as self._sink:
-            self._schedule = Schedule(self._plan, self._sink, cells, self._prepare)
+            self.schedule = Schedule(self._plan, self._sink, cells, self._prepare)
             self._step()
             try:
-                workers.run(solve, self._schedule, self._step, lambda: bool(self._stop.signal))
+                workers.run(solve, self.schedule, self._step, lambda: bool(self._stop.signal))
             finally:
-                self._schedule.write()
+                self.schedule.write()
         self._report()
         return self._sink
 
@@ -97,13 +111,13 @@ class _Run:
         return cell
 
     def _step(self) -> None:
-        self._schedule.write()
+        self.schedule.write()
         self._output.save(last=False)
-        if not self._schedule.finished:
+        if not self.schedule.finished:
             self._report()
 
     def _report(self) -> None:
-        schedule = self._schedule
+        schedule = self.schedule
         done = schedule.total if schedule.finished else min(schedule.done, schedule.total - 1)
         self._reported = max(self._reported, done)
         if self._progress:

@@ -64,6 +64,8 @@ class Schedule:
         order = sorted(self._paces, key=lambda number: -self._paces[number])
         self._gaps = {number: deque(gaps) for number in order if (gaps := sink.gaps(number))}
         self._workers = 1
+        self.undefined, self.written = np.zeros(len(plan.model.variables), np.int64), 0
+        """The periods in which each variable is NaN, and those that this run has entered."""
         self._timings: list[tuple[float, float]] = []
         self._cell: ReadyCell | None = None
         self._ready: deque[Runner] = deque()
@@ -160,7 +162,10 @@ class Schedule:
         for cell, pieces in seen.items():
             values = np.concatenate(pieces)  # At once, for there may be thousands of short paths.
             binding = values[:, self._sink.layout.positions("bound")] > 0
-            cell.watch.see(state_in(values, cell.model), binding)
+            states = state_in(values, cell.model)
+            cell.watch.see(states, binding)
+            self.undefined += np.isnan(states[:, : len(self.undefined)]).sum(axis=0)
+            self.written += len(states)
 
     def _wake_head(self, runner: Runner) -> None:
         """The true path may have reached a segment that was resting, or have had its seam moved."""

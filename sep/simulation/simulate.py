@@ -28,6 +28,7 @@ def simulate(
     burn_in: int = 0,
     initial: Any = None,
     bounds: Bounds = True,
+    scale_shocks: float = 1.0,
     method: Method | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -53,6 +54,7 @@ def simulate(
         initial: a table of values for the period before the first, or "risky" for the risky
             steady state. By default the deterministic steady state.
         bounds: False drops every bound, and a list of names drops those.
+        scale_shocks: multiplies every standard deviation, but no shock that is given.
         method: several settings of the method at once. Keywords such as `order=2` go over it,
             and what neither names comes from the file's own options.
         out: a .csv file, or a .zarr store, which the same call resumes and a longer one extends.
@@ -69,7 +71,7 @@ def simulate(
     """
     where = Workers(backend, workers, scheduler)
     output = Output(out, overwrite, inputs=(shocks, initial))
-    model = choose_bounds(load(model), bounds)
+    model = choose_bounds(load(model, scale_shocks=scale_shocks), bounds)
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
     cell = Cell(choose_method(model, method, method_fields))
     return execute(RunPlan("simulate", model, sample, [cell]), output, where, progress)
@@ -85,6 +87,7 @@ def compare(
     burn_in: int = 0,
     initial: Any = None,
     bounds: Bounds = False,
+    scale_shocks: float = 1.0,
     method: Method | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -102,7 +105,7 @@ def compare(
     """
     where = Workers(backend, workers, scheduler)
     output = Output(out, overwrite, inputs=(shocks, initial))
-    model = load(model)
+    model = load(model, scale_shocks=scale_shocks)
     if not model.bounds:
         raise InputError(f"{model.name} has no bounds to do without; use sep simulate")
     label, dropped = labelled_bounds(model, bounds)

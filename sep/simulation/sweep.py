@@ -33,6 +33,7 @@ def sweep(
     burn_in: int = 0,
     initial: Any = None,
     bounds: Any = True,
+    scale_shocks: float = 1.0,
     method: Method | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -59,7 +60,7 @@ def sweep(
     where = Workers(backend, workers, scheduler)
     output = Output(out, overwrite, inputs=(shocks, initial))
     fixed = {name: value for name, value in (parameters or {}).items() if not _is_list(value)}
-    model = load(model, parameters=fixed)
+    model = load(model, parameters=fixed, scale_shocks=scale_shocks)
     if not _is_list(bounds):
         model = choose_bounds(model, labelled_bounds(model, bounds)[1])
     sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)

@@ -93,7 +93,7 @@ class Histograms:
 
 def _edges(low: Array, high: Array, classes: int) -> Array:
     """One edge lies where the first cell ends, so that no bar reaches past its bound."""
-    least, most = np.fmin.reduce(low), np.fmax.reduce(high)
+    least, most = np.nan_to_num([np.fmin.reduce(low), np.fmax.reduce(high)])
     margin = 1e-9 * (1 + abs(least))
     least, most = least - margin, most + margin
     width = (most - least) / (classes - 1)
@@ -107,8 +107,8 @@ def histograms(result: Dataset, cells: Sequence[Cell], variables: Sequence[str])
     low, high = np.full((2, len(cells), len(variables)), np.nan)
     for index, cell in enumerate(cells):
         for chunk in read_chunks(result, cell, variables):
-            low[index] = np.fmin(low[index], chunk.values.min(axis=1))
-            high[index] = np.fmax(high[index], chunk.values.max(axis=1))
+            low[index] = np.fmin(low[index], np.fmin.reduce(chunk.values, axis=1))
+            high[index] = np.fmax(high[index], np.fmax.reduce(chunk.values, axis=1))
     classes = min(_MOST_CLASSES, int(np.sqrt(np.prod(extent(result)))))
     edges = _edges(low, high, classes)
     counts = np.zeros((len(cells), len(variables), classes))

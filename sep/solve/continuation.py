@@ -33,6 +33,9 @@ class Problem:
     def root_shock(self) -> Array:
         return self.shock if self.announced is None else self.shock + self.announced[0]
 
+    def differs_in_shocks_alone(self, other: "Problem") -> bool:
+        return self.risk == other.risk and np.array_equal(self.state, other.state, equal_nan=True)
+
     def towards(self, target: "Problem", share: float) -> "Problem":
         if share == 1:
             return target

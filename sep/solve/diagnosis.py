@@ -14,6 +14,8 @@ from sep.solve.stacked import StackedEquations, TreePoint
 
 MOST_NAMED = 8
 _JUMPS = " An equation that jumps at a threshold can leave a gap in which there is no solution."
+_NO_SOLVER_HELPS = " The solution itself ends at a fold, so a stronger solver would not help."
+_LONG_HORIZON = 20
 _STALLS = {
     Outcome.NOT_FINITE: "beyond it an equation is undefined",
     Outcome.SINGULAR: "beyond it the Jacobian is singular",
@@ -35,7 +37,7 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
     else:
         misfit = f"Just past it the residual is undefined ({residual}) in {equation}{ahead}."
     start, target = trail.start.problem, trail.target
-    raises_shock = start.risk == target.risk and np.array_equal(start.state, target.state)
+    raises_shock = start.differs_in_shocks_alone(target)
     if raises_shock:
         way = "of the shock" if target.shock.any() else "of the announced shocks"
         advice = "Try a smaller shock, or --on-failure shrink." if target.shock.any() else ""
@@ -45,7 +47,14 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
     else:
         way = "of the way from the steady state to this period's state, even without a shock"
         advice = "The earlier periods went too far: try smaller shocks, or a lower --order."
-    sentences = [f"period {period}: no solution.", _stall(newton, trail, way), misfit, advice]
+    stall, horizon = _stall(newton, trail, way), newton.stack.tree.horizon
+    if horizon >= _LONG_HORIZON and depth > 0.9 * horizon:
+        stall = stall.removesuffix(_NO_SOLVER_HELPS)
+        advice = (
+            "That is at the end of the horizon, which may itself be the cause. Try a longer "
+            f"--horizon{'' if newton.stack.terminal_rule.any() else ', or --ending rule'}. {advice}"
+        )
+    sentences = [f"period {period}: no solution.", stall, misfit, advice]
     share, message = trail.share if raises_shock else None, " ".join(sentences).strip()
     return Failure(period, equation.name, residual, trail.met_fold, share, message)
 
@@ -72,10 +81,7 @@ def _stall(newton: Newton, trail: Trail, way: str) -> str:
         cause = f"beyond it no choice of the periods in which {names} binds is consistent"
         if has_jumps:
             return f"Continuation met a fold or a jump {where}: {cause}.{_JUMPS}"
-    return (
-        f"Continuation met a fold {where}: {cause}. "
-        "The solution itself ends at a fold, so a stronger solver would not help."
-    )
+    return f"Continuation met a fold {where}: {cause}.{_NO_SOLVER_HELPS}"
 
 
 def _undefined_ahead(newton: Newton, trail: Trail) -> tuple[float, int, int] | None:
@@ -84,7 +90,7 @@ def _undefined_ahead(newton: Newton, trail: Trail) -> tuple[float, int, int] | N
     with np.errstate(all="ignore"):
         values = trail.last.tree + (0.0 if trail.slope is None else hair * trail.slope)
     problem = trail.problem_at(trail.share + hair)
-    residuals = _residuals(newton, problem, values)
+    residuals = residuals_at(newton, problem, values)
     nodes, indices = np.nonzero(~np.isfinite(residuals))
     if not len(nodes):
         return None
@@ -116,14 +122,14 @@ def _largest_residual(newton: Newton, trail: Trail) -> tuple[float, int, int]:
         attempt(newton, target, steps)
         values = newton.tree_values()
         finite = values if np.isfinite(values).all() else trail.last.tree
-        candidates.append(_residuals(newton, target, finite))
+        candidates.append(residuals_at(newton, target, finite))
     best = min(candidates, key=lambda residuals: scaled(residuals).max())
     node, index = np.unravel_index(scaled(best).argmax(), best.shape)
     return abs(float(best[node, index])), int(index), int(stack.tree.depths[node])
 
 
-def _residuals(newton: Newton, problem: Problem, values: Array) -> Array:
+def residuals_at(newton: Newton, problem: Problem, values: Array) -> Array:
     shocks = newton.stack.node_shocks(problem.risk, problem.announced)
     shocks[0] = problem.root_shock
-    point = TreePoint(problem.state, values, shocks, problem.risk**2)
+    point = TreePoint(np.nan_to_num(problem.state), values, shocks, problem.risk**2)
     return StackedEquations(newton.stack).linearise(point).residuals

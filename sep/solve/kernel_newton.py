@@ -113,7 +113,8 @@ class KernelNewton(Newton):
         assert shocks.shape == (self.paths, periods, work.shock_count)
         values, leads = np.empty((2, self.paths, periods, size))
         steps = np.empty(periods, np.int64)
-        work.set(states_in=states, shocks_in=shocks, values_out=values, leads_out=leads)
+        known = np.where(np.isnan(states), 0.0, states)  # a reported variable may be undefined
+        work.set(states_in=known, shocks_in=shocks, values_out=values, leads_out=leads)
         work.set(steps_out=steps, periods=periods, auditing=not following, most_steps=most_steps)
         work.set(steady_orientation=branch.orientation)
         work.arrays["shared"][layout.SHARED_KINKS_KEEP_SIGN] = branch.kinks_keep_sign

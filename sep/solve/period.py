@@ -1,20 +1,22 @@
 """One period, by all means in turn: Newton, continuation, SuperLU, and a smaller shock."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from sep.errors import Failure, SolveError
+from sep.errors import Failure, SepWarning, SolveError
 from sep.kernel.build import Kernel, build_kernel
 from sep.kernel.system import System, Tails
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
+from sep.model.reported import reported
 from sep.settings import Method
 from sep.solve import kernel_newton, superlu
 from sep.solve.branch import Branch
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
-from sep.solve.diagnosis import diagnose
+from sep.solve.diagnosis import diagnose, residuals_at
 from sep.solve.ending import terminal_rule
 from sep.solve.jumps import warn_of_jumps
 from sep.solve.memory import available_bytes, require_memory
@@ -39,6 +41,11 @@ class Rescued:
     scale: float = 1.0
 
 
+def needs_tree(model: Model) -> bool:
+    """Without leads the later periods do not matter, and need not even have a solution."""
+    return bool(len(model.forward))
+
+
 class PeriodSolver:
     def __init__(
         self,
@@ -48,11 +55,17 @@ class PeriodSolver:
         *,
         fixed_end: bool = False,
         periods: float = 0,
+        lenient: bool = False,
     ) -> None:
-        """`method` is resolved. A run of many `periods` gets faster code."""
-        self.method = method
+        """`method` is resolved. A run of many `periods` gets faster code.
+
+        A `lenient` one lets even those reported variables be undefined that hold an expectation.
+        """
+        if not needs_tree(model):
+            method = replace(method, order=0, horizon=1)
+        self.method, self._fixed_end = method, fixed_end
         rule = first_order(model)
-        system = System(model, tails, np.hstack([rule.ghx, rule.ghu]))
+        system = System(model, tails, np.hstack([rule.ghx, rule.ghu]), lenient=lenient)
         size = TreeSize.of(method, quadrature_size(model, method))
         self._superlu_bytes = superlu.bytes_a_node(len(system.scale), len(system.states))
         uses_kernel = method.solver == "kernel"
@@ -68,13 +81,15 @@ class PeriodSolver:
             require_memory(method, size, kernel_newton.bytes_a_node(system, self.kernel))
         warn_of_jumps(system, steady_rule)
         tree = Tree.of(method, len(nodes.weights))
-        ending = terminal_rule(system, fixed_end=fixed_end)
+        ending = terminal_rule(system, method.ending, fixed_end=fixed_end)
         branch = Branch(model)
         self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
         self.newton: Newton = (
             kernel_newton.KernelNewton(self.stack, self.kernel) if self.kernel else self._superlu
         )
         self._fell_back = False
+        self._expecting = [] if lenient else [each for each in reported(model) if each.expects]
+        self._lenient: PeriodSolver | None = None
         self.rest = self._find_rest()
         self.restart(self.newton)
 
@@ -82,6 +97,7 @@ class PeriodSolver:
         """Change the numbers in the tails' equations, which needs no new code."""
         system = self.stack.system
         system.tails = replace(system.tails, coefficients=coefficients, terminal=terminal)
+        self._lenient = None
         self.newton.start_from(self.rest.tree)
         if attempt(self.newton, self.rest.problem).outcome == Outcome.CONVERGED:
             self.rest = Solved(self.rest.problem, self.newton.tree_values())
@@ -96,6 +112,32 @@ class PeriodSolver:
 
     def rescue(self, problem: Problem, period: int) -> Rescued | Failure:
         """Follow the solution from the steady state, so that it is the one connected to it."""
+        if self._lenient is None:
+            rescued = self._rescue(problem, period)
+            if not self._expecting or (isinstance(rescued, Rescued) and rescued.scale == 1):
+                return rescued
+            system, end = self.stack.system, self._fixed_end
+            with warnings.catch_warnings(action="ignore", category=SepWarning):  # given before
+                self._lenient = PeriodSolver(
+                    system.model, self.method, system.tails, fixed_end=end, lenient=True
+                )
+        self.restart(self.newton)
+        rescued = self._lenient.rescue(problem, period)
+        if isinstance(rescued, Rescued):
+            solved = replace(problem, shock=rescued.scale * problem.shock)
+            rescued.marched.values[0, 0] = self._marked(solved, self._lenient.newton.tree_values())[
+                0
+            ]
+        return rescued
+
+    def _marked(self, problem: Problem, tree: Array) -> Array:
+        """A lenient solver's tree, with NaN where this one's equations are undefined."""
+        residuals = residuals_at(self.newton, problem, tree)
+        for each in self._expecting:
+            tree[~np.isfinite(residuals[:, each.row]), each.column] = np.nan
+        return tree
+
+    def _rescue(self, problem: Problem, period: int) -> Rescued | Failure:
         self._fell_back = False
         trail = self._reach(problem)
         shrunk = None if trail.arrived else self._shrink(trail)
@@ -112,6 +154,8 @@ class PeriodSolver:
 
     def whole_tree(self, problem: Problem) -> Array:
         """Every node of the problem just solved, each as precise as the root."""
+        if self._lenient and isinstance(self._lenient.rescue(problem, 1), Rescued):
+            return self._marked(problem, self._lenient.whole_tree(problem))
         tree = self.newton.tree_values()
         for _ in range(2):
             marched = self._polish(Solved(problem, tree))
@@ -181,7 +225,7 @@ class PeriodSolver:
     def _shrink(self, trail: Trail) -> tuple[float, Solved] | None:
         """The largest power of `SHRINK_FACTOR` at which the shock has a solution, or zero."""
         start, target = trail.start.problem, trail.target
-        only_shock_differs = np.array_equal(start.state, target.state) and start.risk == target.risk
+        only_shock_differs = start.differs_in_shocks_alone(target)
         if self.method.on_failure != "shrink" or not (only_shock_differs and target.shock.any()):
             return None
         scale, solved = 1.0, trail.start

@@ -55,7 +55,7 @@ class SuperLUNewton(Newton):
     def march(
         self, states: Array, shocks: Array, *, following: bool = False, most_steps: int = MOST_STEPS
     ) -> Marched:
-        (state,), tree = states, self.stack.tree
+        (state,), tree = np.nan_to_num(states), self.stack.tree
         values, leads = np.empty((2, 1, shocks.shape[1], len(state)))
         steps: list[int] = []
         outcome = Outcome.CONVERGED

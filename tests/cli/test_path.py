@@ -84,7 +84,7 @@ def test_the_picture_draws_the_path_and_the_implied_shocks():
 
 
 def test_a_path_without_a_solution_leaves_an_empty_table():
-    Path("m.mod").write_text("var k; varexo x; model; k^2 = 1 + x; end; initval; k = 1; end;")
+    Path("m.mod").write_text("var k; varexo x; model; k^2 = 1 + x(+1); end; initval; k = 1; end;")
     done = sep("path", "m.mod", "--announced", "x=-2@3", "--out", "out.csv", "--plot", "out.png")
     assert done.code == 1
     assert "period 1: no solution" in done.err

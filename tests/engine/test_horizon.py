@@ -5,7 +5,9 @@ import pytest
 
 import sep
 from sep.engine.horizon import HardPeriod, Truncation, check_horizon
+from sep.results.store.manifest import manifest_path
 from tests.engine.small_models import LINEAR, model
+from tests.modfile.reading import DATA
 
 pytestmark = pytest.mark.filterwarnings("error::sep.SepWarning")
 
@@ -52,7 +54,7 @@ def test_the_default_is_enough_for_the_term_premium():
 def test_a_slow_root_matters_only_as_far_as_agents_look(rho):
     sep.simulate(model(LINEAR, beta=0.5, rho=rho), periods=5, order=0, horizon=30)
     patient = model(LINEAR, beta=0.99, rho=rho)
-    enough = advice(sep.simulate, patient, periods=5, order=0, match="slow roots")
+    enough = advice(sep.simulate, patient, periods=5, order=0, horizon=200, match="slow roots")
     assert 1e-9 < (0.99 * rho) ** enough < 1e-4
 
 
@@ -75,3 +77,51 @@ def test_responses_and_errors_check_their_horizon_too():
     options = {"order": 0, "horizon": 3, "periods": 3}
     advice(sep.irf, model(LINEAR), replications=2, match="of 3 is too short", **options)
     advice(sep.accuracy, model(LINEAR), match="of 3 is too short", **options)
+
+
+def stock(result):
+    """The closed form of horizon_error_accumulates.mod."""
+    return np.convolve(result.w.values, 0.999 ** np.arange(result.w.size))[: result.w.size]
+
+
+@pytest.mark.parametrize("options", [{"order": 0}, {"order": 1, "horizon": 3, "ending": "rule"}])
+def test_a_horizon_that_nobody_names_is_infinite(options):
+    result = sep.simulate(DATA / "files" / "horizon_error_accumulates.mod", periods=300, **options)
+    assert abs(result.stock - stock(result)).max() < 1e-6
+
+
+def test_the_warning_of_a_named_horizon_counts_what_builds_up_in_the_states():
+    file = DATA / "files" / "horizon_error_accumulates.mod"
+    options = {"periods": 128, "order": 0, "horizon": 140, "replications": 100, "workers": 1}
+    with pytest.warns(sep.SepWarning, match="puts stock off by about") as caught:
+        result = sep.simulate(file, **options)
+    exact = np.array([stock(result.isel(replication=k))[-1] for k in range(100)])
+    share = float(np.std(result.stock.isel(period=-1) - exact) / np.std(exact))
+    said = float(re.search(r"about ([\d.]+)%", str(caught[0].message))[1])
+    assert said == pytest.approx(100 * share, rel=0.3)
+
+
+def test_a_slow_root_makes_no_false_fold():
+    file, shocks = DATA / "files" / "slow_root_false_fold.mod", {"u": [-0.15]}
+    first = sep.simulate(file, shocks=shocks, order=0).isel(period=0)
+    expected = [1.1030027, 4.0483032, -0.6095523]  # Dynare 5.3, over 3,000 periods
+    assert [float(first[name]) for name in ("lc", "lk", "li")] == pytest.approx(expected, abs=2e-7)
+    with (
+        pytest.raises(sep.SolveError, match=r"at the end of the horizon.*--ending rule"),
+        pytest.warns(sep.SepWarning, match="slow roots"),
+    ):
+        sep.simulate(file, shocks={"u": [-0.9]}, order=0, horizon=200)
+
+
+def test_a_run_that_began_without_the_rule_goes_on_without_it(tmp_path):
+    patient, store = model(LINEAR, beta=0.99, rho=0.999), tmp_path / "run.zarr"
+    with pytest.warns(sep.SepWarning, match="slow roots"):
+        whole = sep.simulate(patient, periods=6, order=0, horizon=200)
+        sep.simulate(patient, periods=3, order=0, horizon=200, out=store)
+        with pytest.raises(sep.InputError, match="--ending was not given and is now rule"):
+            sep.simulate(patient, periods=6, order=0, out=store)
+        # As the first release wrote it.
+        record = manifest_path(store)
+        record.write_text(re.sub(r'"ending": null,', "", record.read_text()))
+        extended = sep.simulate(patient, periods=6, order=0, out=store)
+    np.testing.assert_allclose(extended[patient.variables[0]], whole[patient.variables[0]])

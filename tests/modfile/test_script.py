@@ -187,9 +187,11 @@ def test_a_steady_state_file_may_load():
     ],
     ids=["missing", "ragged", "words", "damaged", "hdf5"],
 )
-@pytest.mark.parametrize("use", ["s(1)", "s.rho"])
+@pytest.mark.parametrize(
+    "use", ["rho = s(1);", "rho = s.rho;", "v = s.v;\nrho = v(1);", "rho = w;"]
+)
 def test_a_file_that_cannot_be_loaded_is_the_cause_given(files, expected, use):
-    assert expected in refusal(AR + f"s = load('p.mat');\nrho = {use};", files)
+    assert expected in refusal(AR + f"s = load('p.mat');\n{use}", files)
 
 
 def test_the_lognormal_distribution_in_the_model():

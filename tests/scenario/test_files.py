@@ -66,3 +66,22 @@ def test_an_experiment_can_be_chosen():
     assert sep.load(file, experiment=2).scenario == last.scenario
     with pytest.raises(sep.InputError, match=r"has 1 \(perfect_foresight_solver, line 12\), 2 "):
         sep.load(file, experiment=3)
+
+
+@pytest.mark.parametrize("periods", [40, 300])
+def test_a_model_that_looks_back_may_head_for_another_steady_state(periods):
+    path = [2.2]
+    for _ in range(periods):
+        path.append(path[-1] - 0.1 * (path[-1] - 1) * (path[-1] - 2) * (path[-1] - 3))
+    file = FILES / "other_steady_state.mod"
+    assert sep.path(file, periods=periods).k.values == approx(path[1:])
+    assert sep.simulate(file, shocks={"e": [0] * periods}).k.values == approx(path[1:])
+
+
+def test_a_model_that_looks_back_fails_only_in_the_period_that_has_no_solution():
+    text = "var x; varexo e; model; x = 1 + 2*log(x(-1))*(x(-1) - 1) - 9*(x(-1) - 1)^2 + e; end;"
+    model = read(text + "initval; x = 1; end; histval; x(0) = 0.8; end;")
+    assert sep.path(model, periods=3).x[2] < 0
+    with pytest.raises(sep.SolveError, match="period 4") as caught:
+        sep.path(model, periods=9)
+    assert caught.value.result.sizes["period"] == 3

@@ -144,7 +144,7 @@ def test_superlu_takes_over_where_the_kernel_fails(monkeypatch):
 
 @both_solvers
 def test_running_into_a_logarithm_of_zero_names_that_equation(solver):
-    model = small_model("a x", "a = 0.8*a(-1) + e; [name='Log'] x = log(1 + a);")
+    model = small_model("a x", "a = 0.8*a(-1) + e; [name='Log'] x = 0.5*x(-1) + log(1 + a);")
     failure = run(model, [-2], order=0, horizon=9, solver=solver).failure
     assert (failure.equation, failure.fold) == ("Log", False) and "undefined" in failure.message
     assert failure.share == pytest.approx(0.5, abs=1e-3)

@@ -73,7 +73,9 @@ def test_a_root_of_something_that_is_bounded_at_zero(equations, order, solver):
 
 
 def test_a_root_of_something_that_is_not_bounded_still_fails(solver):
-    model = small_model("n z x", "n = 0.1 + e; z = max(0, n); x = sqrt(n);", start="n = 1;")
+    model = small_model(
+        "n z x", "n = 0.1 + e; z = max(0, n); x = sqrt(n) + 0.1*x(-1);", start="n = 1;"
+    )
     assert run(model, [-0.2], order=0, horizon=3, solver=solver).failure.period == 1
 
 

@@ -157,7 +157,7 @@ class Matlab:
         except ModelError as error:
             why = cause(error) if error.location == span.location else error
             file.caution(f"{_COULD_CHANGE}, as {why}", span.location)
-            file.opaque.append(span.location)
+            file.unloaded.append(error)
             if sides:
                 self.forget(sides[0], span)
                 file.workspace[sides[0]] = error
@@ -265,7 +265,7 @@ class Matlab:
         elif isinstance(value, np.ndarray):
             file.matrices[name] = value
             del file.workspace[name]
-        elif isinstance(value, float) or is_slip(value):
+        elif isinstance(value, float) or is_slip(value) or value in file.unloaded:
             file.workspace[name] = value  # type: ignore[assignment]
         return isinstance(value, float | np.ndarray)
 

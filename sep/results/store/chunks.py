@@ -62,9 +62,10 @@ class Chunks:
             receipt = Receipt(stored["solved"], failures, stored["measured_error"])
             rows = np.flatnonzero(receipt.solved)
             last = np.array(receipt.solved)[rows] - 1
+            undefined = stored.get("undefined", {})
             for number, column in enumerate(self._columns):
-                values = self.read(place, number)
-                if values is None or _any_blank(values[rows, last], column.role):
+                values, allowed = self.read(place, number), undefined.get(str(number), 0)
+                if values is None or _blanks(values[rows, last], column.role) > allowed:
                     return None
         except (KeyError, TypeError, ValueError, IndexError):
             return None
@@ -86,7 +87,13 @@ class Chunks:
         # The status goes last for the sake of other programs, which know nothing of receipts.
         for column in sorted(range(len(arrays)), key=lambda column: column == status):
             files.replace_file(self._array_path(place, column), files.encode(arrays[column]))
-        stored = files.json_bytes({**asdict(receipt), "states": states}, indent=None)
+        record = {**asdict(receipt), "states": states}
+        rows = np.flatnonzero(receipt.solved)
+        last = rows, np.array(receipt.solved)[rows] - 1
+        for number in self._manifest.layout.positions("variable"):
+            if count := _blanks(arrays[number][last], "variable"):
+                record.setdefault("undefined", {})[int(number)] = count
+        stored = files.json_bytes(record, indent=None)
         files.replace_file(self._receipt_path(place), stored)
 
     def disown(self, place: Place) -> None:
@@ -105,6 +112,6 @@ def cell_folder(root: Path, cell: int) -> Path:
     return root / RECORD / "cells" / str(cell)
 
 
-def _any_blank(values: NDArray[Any], role: str) -> bool:
+def _blanks(values: NDArray[Any], role: str) -> int:
     """After a power cut, a receipt may be newer than the files that it speaks for."""
-    return bool((values < 0).any() if role == "status" else np.isnan(values).any())
+    return int((values < 0).sum() if role == "status" else np.isnan(values).sum())

@@ -15,9 +15,11 @@ from sep.results.store import files
 from sep.results.store.manifest import RECORD, Manifest
 from sep.settings import flag
 
+_LATER = {"experiment": None, "scale_shocks": 1.0}
+"""What the first release did not record."""
 _FLAGS = {"parameters": "--set", "defines": "-D", "distributions": "--distribution"}
 # These follow from the others, or are only a matter of names.
-_NOT_COMPARED = ("format", "main", "steady_state")
+_NOT_COMPARED = ("format", "main", "steady_state_script_is_guess")
 
 
 def settings_of(run: RunDescription) -> dict[str, Any]:
@@ -71,17 +73,32 @@ def differences(root: Path, stored: Manifest, run: RunDescription) -> Iterator[s
 
 
 def _model_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    old = old and _LATER | old
     for key in (key for key in old if key not in _NOT_COMPARED and old[key] != new.get(key)):
         if key == "files":
             yield from _file_differences(old, new)
         elif key in _FLAGS:
             yield from _changes(old[key], new[key], f"{_FLAGS[key]} {{}}".format)
+        elif key in _LATER:
+            yield from _changes({key: old[key]}, {key: new.get(key)})
+        elif key in ("steady_state", "steady_state_given"):
+            # A later release may read as formulas what an earlier one searched for.
+            pairs = [(x, new.get(key, {}).get(name, x)) for name, x in old[key].items()]
+            then, today = np.array(pairs, float).reshape(-1, 2).T
+            if _reads_alike(old, new) and not np.allclose(then, today, rtol=1e-9, atol=1e-11):
+                yield f"the model's {key.replace('_', ' ')} differs"
         elif key == "dropped_bounds":
             was, now = (", ".join(sorted(side[key])) or "none" for side in (old, new))
             if was != now:
                 yield f"the bounds dropped were {was} and are now {now}"
         elif not _alike(old[key], new.get(key)):
             yield f"the model's {key.replace('_', ' ')} differs"
+
+
+def _reads_alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Otherwise that is the difference to name, and not the steady state that follows from it."""
+    same = all(old[key] == new.get(key) for key in ("parameters", "defines", "experiment"))
+    return same and bool(new) and not any(_file_differences(old, new))
 
 
 def _alike(old: Any, new: Any) -> bool:
