@@ -67,6 +67,11 @@ def choose_method(
     return choose_methods(model, [method], {n: [x] for n, x in keywords.items()}, command)[0]
 
 
+def callers_horizon(method: Method | None, keywords: Mapping[str, Any]) -> int | None:
+    """Unlike one that only the model file names, it is never lengthened to fit a scenario."""
+    return keywords.get("horizon") or (method.named.get("horizon") if method else None)
+
+
 def _settled(model: Model, named: dict[str, Any], command: str) -> Method:
     own = {name: value for name, value in model.defaults.items() if name in METHOD_FIELDS}
     if named.get("hybrid") == "fitted":

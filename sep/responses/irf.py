@@ -11,7 +11,7 @@ import numpy as np
 from sep.engine.cost import TASK_SECONDS, VECTOR_LANES, expected_pace
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SolveError
-from sep.inputs.options import choose_bounds, choose_method, labelled_bounds
+from sep.inputs.options import callers_horizon, choose_bounds, choose_method, labelled_bounds
 from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.model import Model
 from sep.model.reported import warn_of_undefined
@@ -117,7 +117,7 @@ def irf(
                 "into its scenario, as in --shocks e=0.01@1"
             )
         keywords = events | {"periods": periods, "initial": initial}
-        keywords["horizon"] = chosen.named.get("horizon")
+        keywords["horizon"] = callers_horizon(method, method_fields)
         sides = {label: scenario_side(x, chosen, keywords, count) for label, x in models.items()}
         lengths = [len(side.calm) for side in sides.values() if side.calm is not None]
         experiment = Experiment(impulses=(), periods=lengths[0], burn_in=0, seed=seed)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sep.errors import InputError, SepWarning, SolveError
-from sep.inputs.options import Bounds, choose_bounds, choose_method
+from sep.inputs.options import Bounds, callers_horizon, choose_bounds, choose_method
 from sep.model.model import Model
 from sep.model.reported import warn_of_undefined
 from sep.modfile.load import load
@@ -94,7 +94,7 @@ def path(
         hold_as=hold_as,
         initial=initial,
         file_scenario=file_scenario,
-        horizon=chosen.named.get("horizon"),
+        horizon=callers_horizon(method, method_fields),
     )
     _warn_if_empty(plan)
     if problem := why_stacked(plan):

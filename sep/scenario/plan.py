@@ -236,6 +236,8 @@ def _with_end(plan: ScenarioPlan, terminal: Array | None, horizon: int | None) -
     """Choose the horizon, which must reach past all that agents know of."""
     ahead, scenario = len(plan.announced), plan.original.scenario
     ahead = max([ahead, *map(len, plan.news.values())])
+    if horizon is None and plan.original.defaults.get("horizon", -1) >= ahead:
+        horizon = plan.original.defaults["horizon"]
     if horizon is not None and horizon < ahead:
         raise InputError(
             f"agents know of shocks or holds over {ahead:,} periods, which a --horizon of "

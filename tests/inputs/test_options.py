@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import sep
 from sep.inputs.options import choose_method
 from tests.cli import running
+from tests.scenario.scenarios import PRICE
 
 MODEL = """
 var x y; varexo e;
@@ -116,6 +117,17 @@ def test_a_scenario_keeps_a_horizon_that_happens_to_be_the_default(tmp_path):
     model = written(tmp_path)
     assert sep.path(model, method=sep.Method(order=1, horizon=200), **NEWS).horizon == 200
     assert sep.path(model, method=sep.Method(order=1), **NEWS).horizon == 203
+
+
+@pytest.mark.filterwarnings("ignore::sep.SepWarning")
+def test_a_horizon_that_only_the_file_names_is_lengthened_to_fit(tmp_path):
+    file = tmp_path / "price.mod"
+    file.write_text(PRICE + "extended_path(periods=2, solver_periods=5);")
+    news, price = {"announced": {"e": {9: 1}}}, [0.5**8, 0.5**7]
+    assert sep.path(file, periods=2, **news).p.values == pytest.approx(price)
+    assert sep.irf(file, scenario=news, periods=2, order=0, replications=2).horizon >= 9
+    with pytest.raises(sep.InputError, match="--horizon of 5 would cut off"):
+        sep.path(file, horizon=5, **news)
 
 
 def test_a_perturbation_simulates_the_files_periods(tmp_path):
