@@ -13,7 +13,7 @@ import numpy as np
 
 from sep.errors import InputError, SepWarning
 from sep.inputs.draws import draw
-from sep.inputs.tables import is_named, read_shocks, read_state
+from sep.inputs.tables import is_named, read_history, read_shocks, read_state
 from sep.model.model import Array, Model
 from sep.results import layout
 from sep.settings import Method, fitted_defaults, whole_number
@@ -178,6 +178,7 @@ def choose_sample(
         periods = model.defaults.get("periods", DEFAULT_PERIODS)
     # Read now, so that a bad table does not become a failure of every cell of a sweep.
     is_table = initial is not None and not is_named(initial)
+    initial = read_history(initial, model) if is_table else initial
     starts_away = is_table and any(read_state(initial, model) != model.steady_state)
     if given is None and not (starts_away or len(model.live_shocks) or model.announced.any()):
         message = (

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
@@ -55,7 +56,7 @@ def readings(path: Path) -> list[Reading]:
     text = _decode(data)
     if "\0" in text:
         raise InputError("this is neither text nor an .xlsx workbook", Location(str(path)))
-    return [Reading(_split(text, separator, path), separator) for separator in _SEPARATORS]
+    return [Reading(_uncommented(_split(text, x, path)), x) for x in _SEPARATORS]
 
 
 def _decode(data: bytes) -> str:
@@ -79,6 +80,28 @@ def _split(text: str, separator: str, path: Path) -> Iterator[Row]:
             yield from _row(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"not a table: {error}", Location(str(path), reader.line_num)) from None
+
+
+def _uncommented(rows: Iterator[Row]) -> Iterator[Row]:
+    """The last comment above the numbers is their header, as `numpy.savetxt` writes it.
+
+    Its words need not be separated as the numbers are.
+    """
+    comments = []
+    for row in rows:
+        if row.cells[0].startswith(("#", "%")):
+            comments.append(row)
+            continue
+        if comments and re.match(r"[-+.]?\d", row.cells[0]):
+            words = re.findall(r"[^\s,;]+", " ".join(comments[-1].cells).lstrip("#%"))
+            if len(words) == len(row.cells) and not any(
+                word[0] in "-+.0123456789" for word in words
+            ):
+                comments[-1] = Row(comments[-1].line, words)
+        comments.append(row)
+        break
+    yield from comments
+    yield from rows
 
 
 def _line(line: str) -> str:

@@ -1,28 +1,21 @@
 """Find the table in a file: its header below any title, and its columns beside any dates."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from sep.errors import InputError, Location
 from sep.inputs.table_cells import Reading, Row, readings
-from sep.inputs.table_columns import (
-    NUMBER,
-    Names,
-    TextColumn,
-    check_sequence,
-    is_label,
-    looks_like_dates,
-    numbers,
-)
+from sep.inputs.table_columns import NUMBER, Names, TextColumn, numbers
+from sep.inputs.table_labels import is_label, series_among
 from sep.model.model import Array
-from sep.results.layout import SCALE
+from sep.results.layout import MESSAGE, SCALE, STATUS
 
 _HEADER_WITHIN = 200
 """Rows in which the header is sought."""
-_BESIDE = re.compile(f"{SCALE}$|implied_")
-"""Columns that a saved result may have beside its variables."""
+_BESIDE = re.compile(f"{SCALE}$|{STATUS}$|{MESSAGE}$|implied_|binds_")
 
 
 @dataclass(frozen=True)
@@ -35,11 +28,18 @@ class _Table:
     """Whether a number stands below a known name, and how many names are known."""
 
 
-def read_series(path: Path, names: Names, *, state: bool = False) -> dict[str, Array]:
+def read_series(
+    path: Path,
+    names: Names,
+    *,
+    state: bool = False,
+    gaps: bool = False,
+    optional: Container[str] = (),
+) -> dict[str, Array]:
     """The columns of a file, by the model's names.
 
-    A `state` may also be written downwards, a name and a value to a row; and as only its last
-    rows count, their labels may be anything.
+    A `state` may also be written downwards, a name and a value to a row. `gaps` allows periods to
+    be left out, and the series in `optional` may lack values, which are then NaN.
     """
     table = _best_table(path, names)
     file = f"{path}[{table.reading.sheet}]" if table.reading.sheet else str(path)
@@ -49,11 +49,25 @@ def read_series(path: Path, names: Names, *, state: bool = False) -> dict[str, A
         columns = [TextColumn(row.cells[0], [_cell(row, 1)], file, [row.line]) for row in rows]
     else:
         _refuse_numbers_above(table.top[: table.header], names, file)
-        columns = _without_labels(_columns(rows, file), names, ordered=not state)
+        columns = series_among(_columns(rows, file), names, from_one=not (state or gaps), gaps=gaps)
     if state:
-        columns = [c for c in columns if names.matches(c.heading) or not _BESIDE.match(c.heading)]
-    resolved = names.resolve([column.heading for column in columns], Location(file, rows[0].line))
-    return dict(zip(resolved, numbers(columns, table.reading.separator), strict=True))
+        columns = [c for c in columns if not is_beside(c.heading, names)]
+    resolved = resolve([column.heading for column in columns], names, Location(file, rows[0].line))
+    may_lack = [c.heading for c, name in zip(columns, resolved, strict=True) if name in optional]
+    return dict(zip(resolved, numbers(columns, table.reading.separator, may_lack), strict=True))
+
+
+def is_beside(heading: str, names: Names) -> bool:
+    """Whether it is one of the columns of a saved result that a state does not need."""
+    return bool(_BESIDE.match(heading)) and not names.matches(heading)
+
+
+def resolve(headings: list[str], names: Names, location: Location | None = None) -> list[str]:
+    """The names of the series, of which there must be one. A result calls `period` `period_`."""
+    if not headings:
+        raise InputError(f"the table names no {names.kind}. {names.advice()}", location)
+    renamed = {f"{name}_": name for name in names.known if f"{name}_" not in names.known}
+    return names.resolve([renamed.get(heading, heading) for heading in headings], location)
 
 
 def _best_table(path: Path, names: Names) -> _Table:
@@ -142,31 +156,3 @@ def _columns(rows: list[Row], file: str) -> list[TextColumn]:
         for i, heading in enumerate(header.cells)
     ]
     return [column for column in columns if column.heading or any(column.texts)]
-
-
-def _without_labels(columns: list[TextColumn], names: Names, *, ordered: bool) -> list[TextColumn]:
-    labels: list[TextColumn] = []
-    series: list[TextColumn] = []
-    for column in columns:
-        may_label = not series or (column.heading and is_label(column.heading))
-        if may_label and not names.matches(column.heading) and _labels_rows(column, names):
-            labels.append(column)
-        elif column.heading:
-            series.append(column)
-        else:
-            raise InputError("a column has values but no name", column.place(0))
-    if ordered and len(labels) == 1:
-        check_sequence(labels[0])
-    return series
-
-
-def _labels_rows(column: TextColumn, names: Names) -> bool:
-    if not column.heading:  # an index, unless it is a series that has lost its name
-        return not any(NUMBER.fullmatch(t) and not t.isdecimal() for t in column.texts)
-    if column.heading.casefold() == "replication":
-        if len(set(column.texts)) > 1:
-            raise InputError("the table holds several paths; keep one replication", column.place(0))
-        return True
-    if is_label(column.heading):
-        return True
-    return looks_like_dates(column.texts) and not names.closest(column.heading)

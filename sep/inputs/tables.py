@@ -1,15 +1,20 @@
 """Shocks and initial states, from a file, a mapping, a DataFrame or an array."""
 
 import os
+import warnings
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sep.errors import InputError
-from sep.inputs.table_columns import Names, is_label
-from sep.inputs.table_file import read_series
-from sep.model.model import Array, Model
+from sep.errors import InputError, SepWarning, listed
+from sep.inputs.table_columns import Names, TextColumn
+from sep.inputs.table_file import is_beside, read_series, resolve
+from sep.inputs.table_labels import is_label, series_among
+from sep.model.model import Array, Model, origin
+from sep.results import layout
 
 RISKY, STEADY = "risky", "steady"
 
@@ -34,64 +39,148 @@ def read_shocks(source: Any, model: Model) -> Array:
     return table
 
 
-def read_state(source: Any, model: Model) -> Array:
-    """The values of `model.unknowns` in period 0; a variable not given is at its steady state.
+@dataclass(frozen=True)
+class History:
+    """A table of states once it is read: levels by (name, period), for periods 0, -1 and so on."""
 
-    Of several rows the last is period 0, and those before it give the longer lags, so a saved
-    result can be carried on.
+    levels: dict[tuple[str, int], float]
+
+
+def read_state(source: Any, model: Model) -> Array:
+    """The values of `model.unknowns` in period 0; what is not given is at its steady state."""
+    return model.state(read_history(source, model).levels)
+
+
+def read_history(source: Any, model: Model) -> History:
+    """The last row is period 0, and those before it give the longer lags.
+
+    It warns of what the model needs and the table lacks.
     """
-    history = _series(source, Names(model.variables, "variable"), state=True)
-    if history is None:
+    if isinstance(source, History):
+        return source
+    needed = [origin(model.unknowns[i]) for i in model.states]
+    memory = {key: origin(name)[0] for name, key in layout.memory_keys(model).items()}
+    extras = [*model.shocks, *memory]
+    names = Names([*model.variables, *extras], "variable", len(extras))
+    # A variable that is only reported may be undefined in a saved path.
+    optional = {*model.variables, *model.shocks} - {name for name, _ in needed}
+    series = _series(source, names, state=True, optional=optional)
+    if series is None:
         values = _finite(source, "the initial state")
-        if values.shape == (len(model.unknowns),):
-            return values
+        if values.shape == (len(model.unknowns),) and model.hidden:
+            return History({(x, 0): v for x, v in zip(model.unknowns, values, strict=True)})
         if values.shape != (len(model.variables),):
             raise InputError(
                 f"the initial state has the shape {values.shape}, but the model has "
                 f"{len(model.variables)} variables; or give it as {{name: value}}"
             )
-        history = dict(zip(model.variables, values[:, None], strict=True))
-    longest_lag = 1 + len(model.hidden)
-    return model.state(
-        {
-            (name, -age): float(value)
-            for name, values in history.items()
-            for age, value in enumerate(values[::-1][:longest_lag])
-        }
+        series = dict(zip(model.variables, values[:, None], strict=True))
+    series = {name: values + model.exogenous.get(name, 0.0) for name, values in series.items()}
+    # A shock's memory is its level after any shrinking, so it goes over the shock's own column.
+    series |= {name: series.pop(key) for key, name in memory.items() if key in series}
+    levels = {
+        (name, -age): float(value)
+        for name, values in series.items()
+        for age, value in enumerate(values[::-1][: 1 + len(model.hidden)])
+        if not np.isnan(value)
+    }
+    is_partial_on_purpose = isinstance(source, dict) and not series.keys() >= set(model.variables)
+    missing = [place for place in needed if place not in levels]
+    if missing and not is_partial_on_purpose:
+        _warn_of_missing(source, missing, series, model)
+    return History(levels)
+
+
+def _warn_of_missing(
+    source: Any, missing: list[tuple[str, int]], given: Container[str], model: Model
+) -> None:
+    keys, parts = layout.memory_keys(model), []
+    for name in dict.fromkeys(name for name, _ in missing):
+        rows = 1 - min(period for other, period in missing if other == name)
+        column = f"the past expectation {keys[name]}" if name in keys else name
+        lack = f"{rows} rows of {column}" if rows > 1 else column
+        parts.append(lack if name in given or rows == 1 else f"a column with {lack}")
+    table = source if isinstance(source, str | os.PathLike) else "the initial state"
+    message = (
+        f"{table} does not give the whole state, which needs {listed(parts)}; "
+        "what is missing is taken to be at its steady state"
     )
+    warnings.warn(message, SepWarning, stacklevel=2)
 
 
-def _series(source: Any, names: Names, *, state: bool) -> dict[str, Array] | None:
+def _series(
+    source: Any, names: Names, *, state: bool, optional: Container[str] = ()
+) -> dict[str, Array] | None:
     """The series in `source` by the model's names; None if it has no names."""
     if isinstance(source, str | os.PathLike):
-        return read_series(Path(source).expanduser(), names, state=state)
+        return read_series(Path(source).expanduser(), names, state=state, optional=optional)
     if hasattr(source, "data_vars"):
-        pairs = _from_dataset(source, names)
+        pairs = _from_dataset(source, names, state)
     elif getattr(source, "ndim", None) == 1 and hasattr(source, "name") and not state:
         if source.name is None:  # a pandas Series or a DataArray
+            series_in([("period", _index(source))], names, from_one=True)
             return None
-        pairs = [(str(source.name), source)]
+        pairs = series_in([(source.name, source)], names, from_one=True)
     elif hasattr(source, "items"):
-        pairs = [(str(key), values) for key, values in source.items()]
-        pairs = [(key, values) for key, values in pairs if names.matches(key) or not is_label(key)]
+        pairs = series_in(source.items(), names, from_one=not state)
     else:
         return None
-    if not pairs:
-        raise InputError(f"the table names no {names.kind}. {names.advice()}")
-    resolved = names.resolve([key for key, _ in pairs])
-    return {name: _vector(values, name) for name, (_, values) in zip(resolved, pairs, strict=True)}
+    pairs = [(key, values) for key, values in pairs if not (state and is_beside(key, names))]
+    found = zip(resolve([key for key, _ in pairs], names), pairs, strict=True)
+    return {name: _vector(values, name, name in optional) for name, (_, values) in found}
 
 
-def _from_dataset(dataset: Any, names: Names) -> list[tuple[str, Any]]:
+def series_in(
+    items: Iterable[tuple[Any, Any]], names: Names, *, from_one: bool
+) -> list[tuple[str, Any]]:
+    """The columns of a mapping or a DataFrame, less labels and remarks, as for a file."""
+    given = [(str(key), values) for key, values in items]
+    columns = [
+        _as_text(key, () if names.matches(key) and not is_label(key) else values)
+        for key, values in given
+    ]
+    indexes = {id(x): x for _, values in given if len(x := _index(values))}
+    labels = [_as_text(x.name if is_label(str(x.name)) else "date", x) for x in indexes.values()]
+    series_among(labels[:1], Names((), names.kind), from_one=from_one)
+    kept = {id(column) for column in series_among(columns, names, from_one=from_one)}
+    # Of a mapping, the values may be no column at all.
+    return [
+        pair
+        for pair, column in zip(given, columns, strict=True)
+        if id(column) in kept or not (column.texts or is_label(column.heading))
+    ]
+
+
+def _index(values: Any) -> Any:
+    """That of a Series or a DataArray, unless it only tells where the rows were before."""
+    indexes = [*getattr(values, "indexes", {}).values(), getattr(values, "index", None)]
+    index: Any = indexes[0]
+    if not hasattr(index, "dtype") or index.nlevels > 1:
+        return ()
+    return index if index.dtype.kind not in "iu" or is_label(str(index.name)) else ()
+
+
+def _as_text(heading: str, values: Any) -> TextColumn:
+    cells: Any = [] if isinstance(values, Mapping) else np.ravel(np.asarray(values, object))
+    if getattr(getattr(values, "dtype", None), "kind", "") == "M":
+        cells = np.ravel(values)  # as objects, numpy's times would be plain integers
+    texts = ["" if str(cell) in ("None", "nan", "NaT", "<NA>") else str(cell) for cell in cells]
+    return TextColumn(heading, texts, "", list(range(1, len(texts) + 1)))
+
+
+def _from_dataset(dataset: Any, names: Names, state: bool) -> list[tuple[str, Any]]:
     """Of a result, only the arrays of the kind sought; of any other Dataset, all."""
     arrays = dataset.data_vars.items()
-    if any("role" in array.attrs for _, array in arrays):
-        return [(a.attrs["name"], a) for _, a in arrays if a.attrs.get("role") == names.kind]
-    return [(str(key), array) for key, array in arrays]
+    if not any("role" in array.attrs for _, array in arrays):
+        return series_in(arrays, names, from_one=not state)
+    found = [(array.attrs.get("role"), str(key), array) for key, array in arrays]
+    pairs = [(array.attrs["name"], array) for role, _, array in found if role == names.kind]
+    past = [(key, x) for role, key, x in found if state and role in ("shock", layout.MEMORY)]
+    return pairs + [(key, array) for key, array in past if key in names.known]
 
 
-def _vector(values: Any, name: str) -> Array:
-    vector = np.atleast_1d(_finite(values, name))
+def _vector(values: Any, name: str, may_lack: bool) -> Array:
+    vector = np.atleast_1d(_finite(values, name, may_lack))
     if vector.ndim != 1:
         raise InputError(f"{name} needs one value a period, but has the shape {vector.shape}")
     return vector
@@ -109,7 +198,7 @@ def _shock_array(source: Any, model: Model) -> Array:
     return table
 
 
-def _finite(values: Any, what: str) -> Array:
+def _finite(values: Any, what: str, may_lack: bool = False) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -118,7 +207,8 @@ def _finite(values: Any, what: str) -> Array:
         raise InputError(f"cannot read {what} as numbers: {error}") from None
     if not array.size:
         raise InputError(f"there are no values for {what}")
-    if not np.isfinite(array).all():
-        row = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0, 0] + 1
+    wrong = np.isinf(array) if may_lack else ~np.isfinite(array)
+    if wrong.any():
+        row = np.argwhere(np.atleast_1d(wrong))[0, 0] + 1
         raise InputError(f"row {row} of {what} is missing or not finite")
     return array

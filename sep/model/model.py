@@ -1,5 +1,6 @@
 """A model, ready to solve: E f(y[t-1], y[t], y[t+1], u[t]) = 0."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,12 @@ class Equation:
 
     def __str__(self) -> str:
         return f"'{self.name}' ({self.location.file}, line {self.location.line})"
+
+
+def origin(unknown: str) -> tuple[str, int]:
+    """The name and the period of which a hidden variable such as "x(-2)" or "e(0)" is a copy."""
+    match = re.fullmatch(r"(.+)\((0|-\d+)\)", unknown)
+    return (match[1], int(match[2])) if match else (unknown, 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,6 +106,12 @@ class Model:
     def forward(self) -> NDArray[np.int64]:
         """Positions in `unknowns` of the variables that appear with a lead."""
         return self._appearing(1)
+
+    @cached_property
+    def memory(self) -> tuple[str, ...]:
+        """The hidden states that no past value of a variable gives: shocks and expectations."""
+        lagged = {self.unknowns[i] for i in self.states}
+        return tuple(name for name in self.hidden if name in lagged and origin(name)[1] == 0)
 
     @property
     def live_shocks(self) -> NDArray[np.int64]:

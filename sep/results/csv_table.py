@@ -15,7 +15,7 @@ import orjson
 from numpy.typing import NDArray
 
 from sep.results.destination import make_room, write_file
-from sep.results.layout import PERIOD, REPLICATION, SCALE, STATUS
+from sep.results.layout import MEMORY, PERIOD, REPLICATION, SCALE, STATUS
 from sep.results.run import SolvedPeriods
 
 ROWS_AT_ONCE = 2**14
@@ -35,9 +35,9 @@ class TableSource:
     periods: Sequence[int]
 
 
-def table_keys(variables: Sequence[str], attrs: dict[Any, Any]) -> list[str]:
-    """The variables, the shocks that a scenario solved for, and the scale if it can vary."""
-    keys = [*variables, *attrs.get("implied", "").split()]
+def table_keys(state: Sequence[str], attrs: dict[Any, Any]) -> list[str]:
+    """The state, the shocks that a scenario solved for, and the scale if it can vary."""
+    keys = [*state, *attrs.get("implied", "").split()]
     return [*keys, SCALE] if attrs.get("on_failure") == "shrink" else keys
 
 
@@ -114,10 +114,10 @@ class CsvFollower:
     def __init__(self, file: BinaryIO, solved: SolvedPeriods) -> None:
         layout = solved.layout
         numbers = {column.key: number for number, column in enumerate(layout.columns)}
-        variables = [layout.columns[number].key for number in layout.positions("variable")]
+        state = [layout.columns[number].key for number in layout.positions("variable", MEMORY)]
         source = TableSource(
             read=lambda key, *where: solved.read(numbers[key], *where),
-            keys=table_keys(variables, layout.attrs),
+            keys=table_keys(state, layout.attrs),
             dimensions=layout.dimensions,
             replications=range(1, layout.replications + 1) if layout.replications > 1 else None,
             periods=range(1, layout.periods + 1),

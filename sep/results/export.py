@@ -46,6 +46,7 @@ def _source(run: Dataset) -> TableSource:
         block = run.variables[key].isel(where, missing_dims="ignore").load()
         return np.atleast_2d(block.transpose(..., PERIOD).values)
 
-    keys = table_keys(list(layout.variables(run).values()), run.attrs)
+    memory = [str(key) for key in run.data_vars if run[key].attrs.get("role") == layout.MEMORY]
+    keys = table_keys([*layout.variables(run).values(), *memory], run.attrs)
     replications = run.indexes[REPLICATION] if REPLICATION in run.dims else None
     return TableSource(read, keys, dimensions, replications, run.indexes[PERIOD])

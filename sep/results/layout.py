@@ -7,7 +7,8 @@ are several, then `period`. The last two count from 1. The arrays are
 - each shock, by name, as drawn or given;
 - `binds_NAME` for each bound, true where it binds;
 - `solver_status`: a position in `STATUSES` where the period was solved, else `FAILED` or `MISSING`;
-- `shock_scale`: the share of the period's shocks that was used, which is 1 unless they were shrunk.
+- `shock_scale`: the share of the period's shocks that was used, which is 1 unless they were shrunk;
+- `memory_NAME` for each shock or expectation that enters with a lag, to carry the path on.
 
 If a path failed, the coordinate `failure_message` says why; it is empty for the other paths.
 
@@ -25,7 +26,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sep.engine.block import STATUSES
-from sep.model.model import Model
+from sep.model.model import Model, origin
 from sep.settings import Method
 from sep.version import __version__
 
@@ -37,6 +38,7 @@ REPLICATION = "replication"
 STATUS = "solver_status"
 SCALE = "shock_scale"
 MESSAGE = "failure_message"
+MEMORY = "memory"
 
 BOUNDS = "bounds"
 """The dimension of a comparison. Its labels are `WITH`, `WITHOUT`, or "without NAME, NAME"."""
@@ -62,7 +64,7 @@ class Column:
     key: str
     """Its name in the Dataset."""
     role: str
-    """variable, shock, bound, status or scale."""
+    """variable, shock, bound, status, scale or memory."""
     name: str
     """The model's name for it."""
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -178,6 +180,23 @@ def columns(model: Model, dimensions: Iterable[str] = ()) -> list[Column]:
         "flag_meanings": " ".join(_STATUS_MEANINGS.values()),
     }
     return [*found, Column(STATUS, "status", STATUS, flags), Column(SCALE, "scale", SCALE)]
+
+
+def memory_columns(model: Model) -> list[Column]:
+    """They come after `columns`, so that a store without them is a store of the first ones."""
+    keys = memory_keys(model)
+    return [Column(keys[name], MEMORY, name) for name in model.memory]
+
+
+def memory_keys(model: Model) -> dict[str, str]:
+    """For each hidden variable that could be in `model.memory`, whatever the parameters."""
+    taken, keys = {*model.variables, *model.shocks}, {}
+    for name in model.hidden:
+        source, period = origin(name)
+        if period == 0:
+            words = re.findall(r"\w+", source)
+            keys[name] = claim("_".join([MEMORY, *words]), taken)
+    return keys
 
 
 def claim(name: str, taken: set[str]) -> str:

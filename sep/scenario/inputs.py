@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from sep.errors import InputError
-from sep.inputs.table_columns import Names, is_label
+from sep.inputs.table_columns import Names
 from sep.inputs.table_file import read_series
-from sep.inputs.tables import read_shocks
+from sep.inputs.tables import read_shocks, series_in
 from sep.model.model import Array, Model
 from sep.modfile import limits
 
@@ -54,8 +54,7 @@ def held_paths(source: Any, model: Model) -> dict[str, Array]:
         return read_series(Path(source).expanduser(), names)
     if not hasattr(source, "items"):
         raise InputError(f"hold must be a table or {{variable: values}}, not {source!r}")
-    columns = {k: v for k, v in source.items() if names.matches(str(k)) or not is_label(str(k))}
-    return _series(columns, names)
+    return _series(dict(series_in(source.items(), names, from_one=True)), names)
 
 
 def permanent_changes(source: Any, model: Model) -> list[Change]:

@@ -32,7 +32,7 @@ def result_of(plan: ScenarioPlan, block: Block, engine: Engine | None) -> tuple[
     binding = {bound.name: block.binding[:, i] for i, bound in enumerate(model.bounds)}
     columns, arrays = [], []
     values: NDArray[Any]
-    for column in layout.columns(plan.original):
+    for column in layout.columns(plan.original) + layout.memory_columns(plan.original):
         details: dict[str, Any] = {}
         if column.role == "variable":
             values, details = _variable(plan, block, column.name)
@@ -40,6 +40,8 @@ def result_of(plan: ScenarioPlan, block: Block, engine: Engine | None) -> tuple[
             values = _shock(plan, column.name, used, implied)
             details["level"] = plan.original.exogenous[column.name]
             details["final_level"] = model.exogenous[column.name]
+        elif column.role == layout.MEMORY:
+            values = block.values[:, model.position[column.name]].copy()
         elif column.role == "bound":
             values = binding.get(column.name, np.zeros(count, bool))
         else:

@@ -40,7 +40,7 @@ class RunPlan:
 
     def description(self) -> RunDescription:
         model, sample, methods = self.model, self.sample, [cell.method for cell in self.cells]
-        columns = layout.columns(model, self.dimensions)
+        columns = layout.columns(model, self.dimensions) + layout.memory_columns(model)
         if any(cell.parameters for cell in self.cells):
             columns = [_without_steady_state(column) for column in columns]
         attrs = layout.attributes(self.command, model, methods, **sample.attrs)

@@ -153,7 +153,8 @@ class Schedule:
         for runner, found, failure in verified:
             cell, path = runner.cell, runner.path
             for rows in (rows.since(burn_in) for rows in found if rows.stop > burn_in):
-                parts = rows.values[:, :width], rows.values[:, width:]
+                hidden = rows.values.shape[1] - len(cell.model.hidden)
+                parts = rows.values[:, :width], rows.values[:, hidden:]
                 self._sink.write(cell.number, path.replication, rows.start - burn_in, *parts)
                 seen.setdefault(cell, []).append(rows.values)
             if failure is not None:
@@ -241,6 +242,7 @@ class Schedule:
         stretch = Stretch(
             blueprint=cell.blueprint,
             bounds=tuple(bound.name for bound in self._plan.model.bounds),
+            memory=self._plan.model.memory,
             replications=[runner.path.replication for runner in runners],
             states=np.array([runner.segment.state for runner in runners]),
             start=start,

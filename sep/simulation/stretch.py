@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Stretch:
     blueprint: Blueprint[Engine]
     bounds: tuple[str, ...]
     """The bounds of the result, of which this cell may have dropped some."""
+    memory: tuple[str, ...]
+    """The hidden variables that the result holds."""
     replications: list[int]
     states: Array
     start: int
@@ -59,7 +62,7 @@ def solve(stretch: Stretch) -> SolvedStretch:
         blocks = engine.run_many(stretch.states, shocks, first_period=first, announced=announced)
     shocks[:, : len(announced)] += announced[: stretch.count]
     pieces = [
-        Piece(_rows(block, used, model, stretch.bounds), block.failure)
+        Piece(_rows(block, used, model, stretch), block.failure)
         for block, used in zip(blocks, shocks, strict=True)
     ]
     return SolvedStretch(pieces, time.thread_time() - began, engine.measured_error)
@@ -77,9 +80,11 @@ def _surprises(stretch: Stretch, model: Model, replication: int) -> Array:
     return np.pad(stretch.shocks, ((0, stretch.count - len(stretch.shocks)), (0, 0)))
 
 
-def _rows(block: Block, shocks: Array, model: Model, bounds: tuple[str, ...]) -> Array:
-    solved, declared = len(block.values), len(model.variables)
+def _rows(block: Block, shocks: Array, model: Model, stretch: Stretch) -> Array:
+    solved, declared, bounds = len(block.values), len(model.variables), stretch.bounds
     binding = np.zeros((solved, len(bounds)))
     binding[:, [bounds.index(bound.name) for bound in model.bounds]] = block.binding
-    parts = [block.values[:, :declared], shocks[:solved], binding, block.status[:, None]]
-    return np.concatenate([*parts, block.scale[:, None], block.values[:, declared:]], axis=1)
+    parts: list[Any] = [block.values[:, :declared], shocks[:solved], binding, block.status[:, None]]
+    memory = block.values[:, [model.position[name] for name in stretch.memory]]
+    parts += [block.scale[:, None], memory, block.values[:, declared:]]
+    return np.concatenate(parts, axis=1)

@@ -1,5 +1,6 @@
 import codecs
 import datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,19 @@ SAME = {
     "decimal years": labelled("time", 2008.75, 2009, 2009.25),
     "year and quarter": labelled("year,quarter", "2008,4", "2009,1", "2009,2"),
     "periods last": "e_g,e_a,period\n-0.5,0.0125,1\n0,1.234,2\n1e-5,-0.03,3",
+    "numpy": f"# {PLAIN}",
+    "numpy, spaces": "# A title\n# e_a, e_g\n" + PLAIN.partition("\n")[2].replace(",", " "),
+    "remarks": "Why,e_a,e_g,Notes\nbank failure,0.0125,-0.5,3\n,1.234,0\nTARP 2,-0.03,1e-5,",
+    "FRED": labelled("observation_date", "10/1/2008", "1/1/2009", "4/1/2009"),
+    "years written once": labelled("Year,Qtr", "2008,Q4", "2009,Q1", ",Q2"),
+    "year and month": labelled("year,month", "2008,Dec", "2009,Jan", "2009,Feb"),
+    "year, month and day": labelled("year,month,day", "2008,10,1", "2009,1,1", "2009,4,1"),
+    "year and counter": labelled("year,period", "2008,1", "2009,2", "2009,3"),
+    "index and dates": labelled(",date", "0,2008Q4", "3,2009Q1", "6,2009Q2"),
+    "months": labelled("month", "Nov", "Dec", "Jan"),
+    "time in years": labelled("time", 0, 0.25, 0.5),
+    "month and year": labelled("Monat", "11.2008", "12.2008", "1.2009"),
+    "named counts": labelled("when", "t+1", "t+2", "t+3"),
     "typography": PLAIN.replace("-0", "\u22120").replace("1.234", "\uff11.234"),
 }
 
@@ -111,11 +125,23 @@ REFUSED = [
     ("e_a;e_g\n0,5;1.200\n", "one decimal mark"),
     ('e_a,e_g\n"1,200",3\n', "decimals or thousands"),
     (",e_g\n0.5,3\n", "values but no name"),
+    (",e_g\n1.5%,3\n", "values but no name"),
     ("period,e_a\n1,0.1\n5,0.2\n", ":3: '5' follows '1'"),
     ("date,e_a\n2009Q1,0.1\n2008Q4,0.2\n", "the earliest first"),
     ("date,e_a\n01/01/2009,0.1\n01/10/2008,0.2\n", "the earliest first"),
     ("date,e_a\n2009Q1,0.1\nTotal,0.1\n", ":3: the last row, 'Total', is not a period"),
     ("year,e_a\n2009,0.1\n2008,0.2\n", "the earliest first"),
+    *(
+        (f"{name},e_a\n1,0.1\n3,0.2\n", ":3: '3' follows '1'")
+        for name in ("quarter", "Time", "obs", "h", "Period (quarters)", "quarters ahead", "")
+    ),
+    ("year,quarter,e_a\n2008,4,1\n2009,2,1\n", ":3: '2009-Q2' follows '2008-Q4'"),
+    ("year,month,e_a\n2008,4,1\n2009,1,1\n", ":3: '2009-M1' follows '2008-M4'"),
+    ("t,e_a\n0,1\n0.5,1\n1e999,1\n", ":4: .*is not a period"),
+    ("period,date,e_a\n1,2009Q1,1\n2,2009Q1,1\n", ":3: .*one row a period"),
+    ("date,e_a\n2009Q1,1\n,1\n", ":3: this row has no period"),
+    ("case,e_a\nfirst,1\nTotal,1\n", ":3: the last row, 'Total'"),
+    ("e_a,oil\n1,25bp\n2,\n", "'oil' is not a shock"),
     ("1\n2\ne_a\n3\n", "numbers above the header"),
     ("e_a\n1\n\ne_a,e_g\n2,3\n", "keep one table"),
     (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as plain .xlsx"),
@@ -140,6 +166,45 @@ def test_a_name_that_fits_two_is_refused(tmp_path, saved):
 def test_periods_that_start_late_are_pointed_out(model, saved):
     with pytest.warns(sep.SepWarning, match="taken as period 1"):
         assert read_shocks(saved(labelled("period", 3, 4, 5)), model).tolist() == SHOCKS
+
+
+def test_labels_that_cannot_be_checked_are_pointed_out(model, saved):
+    with pytest.warns(sep.SepWarning, match="'autumn' is not read as a date"):
+        shocks = read_shocks(saved(labelled("date", "autumn", "winter", "spring")), model)
+    assert shocks.tolist() == SHOCKS
+
+
+FILES = Path(__file__).parents[1] / "data" / "tables"
+
+
+@pytest.mark.parametrize(
+    ("option", "file", "message"),
+    [
+        ("shocks", "backwards_month_names", "'Mar-09' follows 'Jun-09'"),
+        ("shocks", "backwards_year_quarter", "'2009-Q1' follows '2009-Q2'"),
+        ("shocks", "missing_quarter", ":6: '2009Q3' follows"),
+        ("shocks", "percent_column_dropped", "'AD' is not a shock"),
+        ("shocks", "row_that_is_no_period", ":4: this row, 'stderr', is not a period"),
+        ("initial", "state_mean_row", ":6: the last row, 'Mean', is not a period"),
+        ("initial", "state_newest_first", "'2008Q3' follows '2008Q4'"),
+        ("hold", "state_newest_first", "'2008Q3' follows '2008Q4'"),
+    ],
+)
+def test_a_scenario_refuses_rows_that_are_not_its_periods(option, file, message):
+    with pytest.raises(sep.InputError, match=message):
+        sep.path(FILES / "tables.mod", **{option: FILES / f"{file}.csv"})
+
+
+@pytest.mark.parametrize("file", ["numpy_header.csv", "remarks_column.csv"])
+def test_a_scenario_reads_ordinary_files(file):
+    result = sep.path(FILES / "tables.mod", shocks=FILES / file, periods=3)
+    assert result.y.values == pytest.approx([1, 2.5, 1.25])
+
+
+@pytest.mark.parametrize("hold", [FILES / "hold_from_quarter_3.csv", {"quarter": [3], "y": [1]}])
+def test_a_hold_that_starts_late_is_pointed_out(hold):
+    with pytest.warns(sep.SepWarning, match="taken as period 1, although it is labelled 3"):
+        sep.path(FILES / "tables.mod", hold=hold, free="demand", periods=4)
 
 
 def test_a_missing_file_is_named(model, tmp_path):
@@ -194,6 +259,10 @@ def test_shocks_come_from_python_too(model, source):
         ({"e_a": np.array([1j])}, "complex"),
         ({"e_a": []}, "no values"),
         ({}, "names no shock"),
+        ({"date": ["2009Q2", "2009Q1"], "e_a": [1, 2]}, "row 2 of the table: '2009Q1' follows"),
+        (pd.DataFrame(COLUMNS, pd.date_range("2009", periods=3, freq="QS")[::-1]), "sort them"),
+        (pd.Series([1, 2], pd.PeriodIndex(["2009Q1", "2009Q3"], freq="Q"), name="e_a"), "none out"),
+        (pd.DataFrame(COLUMNS).describe(), "'count', is not a period"),
         (pd.Series([1.0], name="e_b"), "'e_b' is not a shock"),
         ([1.0, 2.0], "a column for each of e_a, e_g, u, U"),
     ],
@@ -243,7 +312,8 @@ def test_a_doubtful_state_is_refused(model, saved, content, message):
         read_state(saved(content), model)
 
 
-PIECES = ["e_a", "x", "period", "1", "0.5", "2009Q1", "-", "\u0663", "\u00b2", *',;\t "\n\n\r']
+PIECES = ["year", "quarter", "#", "Dec", "1e999", "39722"]
+PIECES += ["e_a", "x", "period", "1", "0.5", "2009Q1", "-", "\u0663", "\u00b2", *',;\t "\n\n\r']
 
 
 @settings(max_examples=400)

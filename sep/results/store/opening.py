@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sep.errors import InputError, SepWarning
-from sep.results.layout import Layout
+from sep.results.layout import MEMORY, Layout
 from sep.results.run import RunDescription
 from sep.results.store import files
 from sep.results.store.manifest import (
@@ -129,7 +129,8 @@ def _extended(root: Path, stored: Manifest, run: RunDescription) -> Manifest:
 
 
 def _names(layout: Layout) -> list[tuple[str, str]]:
-    return [(column.role, column.name) for column in layout.columns]
+    """Less the memory, which an older store lacks and goes on without."""
+    return [(column.role, column.name) for column in layout.columns if column.role != MEMORY]
 
 
 def _empty(root: Path) -> None:
