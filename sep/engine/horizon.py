@@ -221,7 +221,7 @@ class _Trial:
         return (
             f"a horizon of {horizon} is too short{self._cause(long, horizon, int(news))}: it puts "
             f"{self._model.variables[shares.argmax()]} off by {_percent(shares.max())} of its "
-            f"movement. {_remedy(enough, longer)}"
+            f"movement. {_remedy(enough, longer, method.ending)}"
         )
 
     def _paths(self, horizon: int) -> list[Array | None]:
@@ -293,7 +293,7 @@ def _percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def _remedy(enough: int | None, tried: int) -> str:
+def _remedy(enough: int | None, tried: int, ending: str | None = None) -> str:
     if enough is None:
         return f"Try a longer --horizon, though even {tried} may not be enough."
-    return f"Use --horizon {enough}."
+    return f"Use --horizon {enough}{' --ending rule' * (ending == 'rule')}."

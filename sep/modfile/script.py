@@ -136,8 +136,8 @@ class Frame(NumberScope):
         self.values: dict[str, Value] = {}
         self.places: dict[str, Span] = {}
         """Where each was last assigned."""
-        self.lost: set[str] = set()
-        """The names that were at some time assigned in a way that is not followed."""
+        self.lost: dict[str, list[Span]] = {}
+        """The assignments that were not followed, by name."""
         self._global = {PARAMETERS}
         self._sees_model = not depth
 
@@ -231,6 +231,8 @@ class Frame(NumberScope):
             return known
         if text.endswith("'") and not text.endswith("''"):
             return _entries(self._value(span.part(0, start + len(text) - 1)), span).T
+        if re.fullmatch(r"\(\s*\[[^]]*\]\s*\)", text):
+            return self._value(span.part(start + 1, start + len(text) - 1))
         if text[:1] + text[-1:] == "[]" and text.count("[") <= limits.MACRO_NESTING:
             spaced = Span(matrices.separated(span.text), span.start, span.source)
             rows = [
@@ -378,6 +380,13 @@ class Frame(NumberScope):
         else:
             names = re.findall(r"\w+|~", targets[1] or targets[2] or "")
             found = self.results(span.part(targets.end()), len(names))
+            first = list(found[0].flat) if isinstance(found[0], np.ndarray) else []
+            if (
+                len(first) == 1
+                and first[0] in self.context.unknown
+                and any(map(self._is_result, names))
+            ):
+                raise span.error("this is no single number")
             for name, value in zip(names, found, strict=False):
                 self.put(name, value, span)
             for name in names[len(found) :]:
@@ -397,7 +406,7 @@ class Frame(NumberScope):
             for name in re.findall(r"\w+", targets[1] or targets[2] or ""):
                 self._forget(name, span)
         if _WRITES_PARAMETERS.search(span.text):
-            self.lost.add(PARAMETERS)
+            self.lost.setdefault(PARAMETERS, []).append(span)
         if _keyword(span) != "eval":
             return
         if _READS_PARAMETERS.search(span.text):
@@ -409,12 +418,15 @@ class Frame(NumberScope):
                 self._forget(name, span)
 
     def _forget(self, name: str, span: Span) -> None:
-        self.lost.add(name)
-        is_vector = self._function and not self._depth and name in self._function.outputs
+        self.lost.setdefault(name, []).append(span)
         if self._file.kind(name) == "parameters" and name in self._file.overrides:
             self.put(name, column([constant(self._file.overrides[name])]), span)
         elif name != PARAMETERS:
-            self.put(name, column([]) if is_vector else self.unknown(name, span), span)
+            self.put(name, column([]) if self._is_result(name) else self.unknown(name, span), span)
+
+    def _is_result(self, name: str) -> bool:
+        """Whether it is a vector that the steady-state file itself returns."""
+        return bool(self._function and not self._depth and name in self._function.outputs)
 
     def resolved(self, span: Span) -> Span:
         text = re.sub(r"(?<=\w)\.(?=[A-Za-z])", _field_mark, with_positions(self._file, span.text))

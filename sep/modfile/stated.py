@@ -17,6 +17,8 @@ from sep.modfile.grammar.text import Span
 from sep.modfile.scalars import assignment
 from sep.modfile.script import PARAMETERS, Context, Frame, column, read_function
 
+_BY_NAME = re.compile(r"\beval\s*\(|=\s*(NaN|nan|zeros)\s*\(")
+"""The statements with which Dynare's own examples return each parameter by its name."""
 _OUTPUTS = re.compile(r"\[([\w\s,]+)\]\s*=\s*(\w+)")
 
 
@@ -62,7 +64,10 @@ def script_values(
     frame.run(function.body)
 
     vectors = [PARAMETERS, *function.outputs[1:-1]]  # (ys, params, check), or (ys, check)
-    named = variables + declared * (not frame.lost.isdisjoint(vectors))
+    lost = [span for vector in vectors for span in frame.lost.get(vector, [])]
+    for span in (span for span in lost if not _BY_NAME.search(span.text)):
+        file.caution("skipped MATLAB code could change a parameter", span.location)
+    named = variables + declared * bool(lost)
     found = {name: (value, name) for name in named for value in _flat(frame.get(name), 1) if value}
     for vector in function.outputs[:1]:
         if frame.get(vector) is not guess:

@@ -49,10 +49,11 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
         advice = "The earlier periods went too far: try smaller shocks, or a lower --order."
     stall, horizon = _stall(newton, trail, way), newton.stack.tree.horizon
     if horizon >= _LONG_HORIZON and depth > 0.9 * horizon:
+        other = "" if newton.stack.terminal_rule.any() else ", or --ending rule"
         stall = stall.removesuffix(_NO_SOLVER_HELPS)
         advice = (
             "That is at the end of the horizon, which may itself be the cause. Try a longer "
-            f"--horizon{'' if newton.stack.terminal_rule.any() else ', or --ending rule'}. {advice}"
+            f"--horizon{other}. {advice}"
         )
     sentences = [f"period {period}: no solution.", stall, misfit, advice]
     share, message = trail.share if raises_shock else None, " ".join(sentences).strip()

@@ -16,15 +16,13 @@ _SAME_ROOT = 1e-6
 def terminal_rule(system: System, ending: str | None = None, *, fixed_end: bool = False) -> Array:
     """How the last period's lead moves with the states, (n, s); not at all at the steady state.
 
-    The `ending` is "rule" or else the steady state, and either gives way where it would be wrong.
+    Unless the `ending` is "rule", that is taken only where the steady state would be wrong.
     `fixed_end` keeps the terminal values whenever those determine a path at all.
     """
     rule, model = np.zeros((len(system.scale), len(system.states))), system.model
-    on_a_line = False if fixed_end else _drifts_on_a_line(system)
-    if (
-        (ending == "rule" if on_a_line is None else on_a_line)
-        or _leaves_last_period_open(system)
-        or (not fixed_end and _misses_an_unstable_root(system))
+    if _leaves_last_period_open(system) or (
+        not fixed_end
+        and (ending == "rule" or _misses_an_unstable_root(system) or _level_drifts(system))
     ):
         rule[:, np.searchsorted(system.states, model.states)] = first_order(model).ghx
     return rule
@@ -67,21 +65,20 @@ def _misses_an_unstable_root(system: System) -> bool:
     return False
 
 
-def _drifts_on_a_line(system: System) -> bool | None:
+def _level_drifts(system: System) -> bool:
     """Whether a unit root, such as a price level's, moves the leads along a line of steady states.
 
     Along a curve of them the first-order rule would soon be further off than the steady state is.
-    None if no unit root moves the leads.
     """
     model = system.model
     rule = first_order(model)
     if not (np.abs(np.abs(rule.eigenvalues) - 1) < _SAME_ROOT).any() or not len(model.states):
-        return None
+        return False
     mix = system.scale[model.states] / np.sqrt(2 + np.arange(len(model.states)))
     lasting = rule.ghx @ np.linalg.matrix_power(rule.ghx[model.states], 2**20) @ mix
     shares = np.abs(lasting) / system.scale
     if not shares[model.forward].max(initial=0.0) > 1e-8:
-        return None
+        return False
     moved = model.steady_state + 0.1 * lasting / shares.max()
     residuals = model.evaluate(model.residuals, moved, moved, moved)
     return bool(np.abs(residuals / system.equation_scale).max() < 1e-8)

@@ -125,3 +125,10 @@ def test_a_run_that_began_without_the_rule_goes_on_without_it(tmp_path):
         record.write_text(re.sub(r'"ending": null,', "", record.read_text()))
         extended = sep.simulate(patient, periods=6, order=0, out=store)
     np.testing.assert_allclose(extended[patient.variables[0]], whole[patient.variables[0]])
+
+
+def test_a_random_walk_ends_on_the_rule_although_its_steady_states_lie_on_a_curve():
+    walk = model("""var p a; varexo e; model; a = a(-1) + e; p = 0.99*p(+1) + exp(a); end;
+    initval; p = 100; end; shocks; var e; stderr 0.001; end;""")
+    found = sep.simulate(walk, shocks={"e": [0.001]}, order=0).p.item()
+    assert found - 100 == pytest.approx(100 * np.expm1(0.001), rel=1e-4)

@@ -207,3 +207,12 @@ def test_the_distributions_are_scipys(x):
     found = evaluate(model, [model.expression(f"{f}(x, 0.2, 0.7)") for f in calls], x=x)
     expected = [law.cdf(x), law.pdf(x), law.ppf(x), stats.norm(0.2, 0.7).ppf(x)]
     np.testing.assert_allclose(found, expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "code", ["params = unknown(1);", "for k = which\nparams(k) = 2;\nend", "M_.params(which) = 2;"]
+)
+def test_a_change_to_the_parameters_that_is_not_followed_is_warned_of(code):
+    script = f"function [ys, params, check] = f(ys, exo, M_)\nys = ([5]);\n{code}"
+    (caution,) = read(CUBIC + "b = 1;", {"m_steadystate.m": script}).cautions
+    assert "of m_steadystate.m: skipped MATLAB code could change a parameter" in caution
