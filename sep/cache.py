@@ -3,13 +3,18 @@
 import contextlib
 import hashlib
 import os
-import tempfile
+import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import platformdirs
 
+from sep import atomic
+from sep.errors import SepWarning
+
 LARGEST_CACHE_BYTES = 500 * 2**20
+_ABANDONED_SECONDS = 3600
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -40,11 +45,19 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, content: bytes) -> None:
     """Store an entry atomically, since many workers may write the same one at once."""
-    with contextlib.suppress(OSError):
+    try:
         folder().mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.NamedTemporaryFile(dir=folder(), suffix=".partial", delete=False) as file:
+        with atomic.replacing(folder() / f"{name}.bin") as file:
             file.write(hashlib.sha256(content).digest() + content)
-        os.replace(file.name, folder() / f"{name}.bin")
+    except OSError as error:
+        if read(name) is None:  # On Windows, another writer of the same entry may have it open.
+            warnings.warn(
+                f"cannot write to the cache {folder()} ({error.strerror}), so every run will "
+                "compile again; set SEP_CACHE_DIR to a folder that you can write to",
+                SepWarning,
+                stacklevel=1,  # so that it is shown once
+            )
+    with contextlib.suppress(OSError):
         _drop_oldest()
 
 
@@ -58,6 +71,9 @@ def remember(name: str, make: Callable[[], bytes]) -> bytes:
 
 
 def _drop_oldest() -> None:
+    for path in folder().glob(f"{'[0-9a-f]' * 16}{atomic.PARTIAL}"):  # A killed writer left it.
+        if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+            path.unlink(missing_ok=True)
     entries = [(path.stat(), path) for path in folder().glob(f"{'[0-9a-f]' * 40}.bin")]
     kept = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):

@@ -121,4 +121,4 @@ def _render(picture: Figure, kind: str) -> bytes:
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         picture.savefig(data, format=kind, dpi=min(130, 30_000 / picture.get_figheight()))
-    return data.getvalue()
+    return printable(data.getvalue().decode()).encode() if kind == "svg" else data.getvalue()

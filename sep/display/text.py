@@ -10,7 +10,7 @@ NOTHING = "-"
 ROUNDING = 1e-10
 """Movement below this share of 1 + |value| is the solver's rounding."""
 
-_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def is_constant(low: Any, high: Any) -> Any:
@@ -19,7 +19,7 @@ def is_constant(low: Any, high: Any) -> Any:
 
 
 def printable(text: str) -> str:
-    """`text` without the characters that would steer a terminal."""
+    """`text` without the characters that would steer a terminal, or that XML forbids."""
     return _CONTROLS.sub("?", text)
 
 

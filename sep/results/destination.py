@@ -4,10 +4,12 @@ import itertools
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+from sep import atomic
 from sep.errors import InputError, SepWarning
 
 CSV, STORE = ".csv", ".zarr"
@@ -66,9 +68,25 @@ def make_room(path: Path, overwrite: bool) -> None:
         warnings.warn(message, SepWarning, stacklevel=2)
 
 
-def write_file(path: Path, content: bytes, overwrite: bool) -> None:
+@contextmanager
+def whole_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
+    """A file that appears, and disturbs an earlier one, only once all of it is written."""
     try:
-        make_room(path, overwrite)
-        path.write_bytes(content)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        target = path.resolve() if overwrite or not path.is_file() else path
+        if path.exists() and not (path.is_file() and os.access(target.parent, os.W_OK)):
+            make_room(path, overwrite)
+            with open(path, "wb") as file:  # A pipe, or a file that cannot be replaced.
+                yield file
+        else:
+            with atomic.replacing(target) as file:
+                yield file
+                file.flush()
+                make_room(path, overwrite)
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
+
+
+def write_file(path: Path, content: bytes, overwrite: bool) -> None:
+    with whole_file(path, overwrite) as file:
+        file.write(content)

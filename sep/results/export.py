@@ -9,8 +9,8 @@ from xarray import Dataset
 
 from sep.errors import InputError
 from sep.results import layout
-from sep.results.csv_table import CsvWriter, TableSource, new_file, table_keys
-from sep.results.destination import CSV, check_out
+from sep.results.csv_table import CsvWriter, TableSource, table_keys
+from sep.results.destination import CSV, check_out, whole_file
 from sep.results.layout import PERIOD, REPLICATION, STATUS
 from sep.results.store.reader import open_run
 
@@ -24,7 +24,7 @@ def export(
     """
     path = check_out(out, [CSV])
     source = _source(run if isinstance(run, Dataset) else open_run(run))
-    with new_file(path, overwrite) as file:
+    with whole_file(path, overwrite) as file:
         table = CsvWriter(file, source)
         for cell in range(len(table.cells)):
             table.write(cell, range(table.replications), range(len(source.periods)))
