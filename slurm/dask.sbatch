@@ -1,6 +1,6 @@
 #!/bin/bash
-# A long run on Dask. This small job holds the scheduler and writes the store. It submits the
-# workers as jobs of their own, and uses them as they come and go.
+# A long run on Dask. This small job holds the scheduler. It submits the workers as jobs of their
+# own, uses them as they come and go, and replaces those that end.
 # Copy this file, edit the lines marked EDIT, and submit it with: sbatch dask.sbatch
 #SBATCH --job-name=sep-dask
 #SBATCH --time=04:00:00      # EDIT
@@ -12,29 +12,56 @@
 # EDIT: activate the environment that has sep here.
 
 python - <<'PYTHON' &
+import os
+import subprocess
 import sys
+import threading
+import time
 
 from dask_jobqueue import SLURMCluster
 
 import sep
 
-# EDIT: the network between the nodes, such as "ib0"; "lo" reaches only this node. Whoever can
-# reach the scheduler can run code as you, so on a shared network also pass security=True below.
+# EDIT: the network between the nodes, such as "ib0"; "lo" keeps the workers on this node. Whoever
+# can reach the scheduler can run code as you, so on a shared network also pass security=True below.
 interface = "lo"
 # EDIT: the workers' jobs, and the run.
 jobs, cores, walltime = 4, 8, "04:00:00"
 run = dict(model="term_premium_zlb", periods=10_000_000, out="run.zarr")
+look_seconds = 20
+
+
+def states(cluster):
+    """Of each worker job that has been submitted; None once it has ended."""
+    ids = {name: job.job_id for name, job in list(cluster.workers.items()) if job.job_id}
+    listed = subprocess.run(["squeue", "--me", "--noheader", "--format=%A %T"], capture_output=True)
+    known = dict(map(str.split, listed.stdout.decode().splitlines()))
+    return {} if listed.returncode else {name: known.get(job) for name, job in ids.items()}
+
+
+def replace_ended_jobs(cluster):
+    while True:
+        time.sleep(look_seconds)
+        for name in (name for name, state in states(cluster).items() if state is None):
+            cluster.workers.pop(name, None)
+        cluster.scale(jobs=jobs)
+
 
 with SLURMCluster(
+    n_workers=jobs * cores,
     cores=cores,
     processes=cores,
     memory=f"{cores}GB",
     walltime=walltime,
     interface=interface,
+    job_extra_directives=[f"--nodelist={os.environ['SLURMD_NODENAME']}"] * (interface == "lo"),
     scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
 ) as cluster:
-    cluster.scale(jobs=jobs)
+    # sep gives up after five minutes without workers, so the wait in the queue comes first.
+    while set(states(cluster).values()) <= {"PENDING"}:
+        time.sleep(look_seconds)
+    threading.Thread(target=replace_ended_jobs, args=[cluster], daemon=True).start()
     try:
         print(sep.summarize(sep.simulate(**run, backend=cluster)))
     except (sep.SepError, KeyboardInterrupt) as stop:

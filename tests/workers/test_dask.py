@@ -12,7 +12,7 @@ import sep
 from sep.workers.dispatch import Workers
 from sep.workers.pool import WorkerLost
 from tests.simulation.models import NEAR_UNIT_ROOT, QUICK, assert_true
-from tests.workers.processes import Job, assert_resumes, mapped, need
+from tests.workers.processes import Job, assert_resumes, mapped, need, wait_until
 
 
 @pytest.fixture
@@ -99,6 +99,15 @@ def test_a_cluster_that_loses_all_its_workers_is_given_up(cluster, monkeypatch):
         assert pool.size == 3
         cluster.scale(0)
         mapped(pool, abs, range(10**5))
+
+
+def test_a_cluster_to_which_no_worker_connects_is_given_up(cluster, monkeypatch):
+    monkeypatch.setattr("sep.workers.dask.DESERTED_SECONDS", 0)
+    cluster.scale(0)
+    wait_until(lambda: not cluster.scheduler.workers)
+    complaint = "none has ever connected.*can reach tcp://127.0.0.1"
+    with Workers(cluster).pool() as pool, pytest.raises(WorkerLost, match=complaint):
+        mapped(pool, abs, [1])
 
 
 def test_a_scheduler_that_is_not_there_is_an_error(distributed, monkeypatch, tmp_path):

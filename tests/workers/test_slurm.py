@@ -125,14 +125,18 @@ def test_the_jobs_of_an_array_fill_one_store(slurm, floor, floor_file):
     assert_stored(slurm.folder / "run.zarr", floor, 5000)
 
 
-def test_dask_submits_its_own_workers(slurm, floor, floor_file):
+def test_dask_submits_its_own_workers_and_replaces_those_that_end(slurm, floor, floor_file):
     edits = {
-        "jobs, cores": 'jobs, cores, walltime = 2, 1, "00:05:00"',
+        "jobs, cores": 'jobs, cores, walltime = 1, 2, "00:05:00"',
+        "look_seconds": "look_seconds = 0.5",
         "run = ": f'run = dict(model="{floor_file}", periods=50_000, out="run.zarr")',
     }
     job = slurm.submit("dask.sbatch", edits)
+    listing = ("squeue", "--noheader", "--name=dask-worker", "--states=RUNNING", "--format=%A %n")
+    first, node = wait_until(lambda: slurm(*listing)).split()
+    slurm("scancel", first)
     assert slurm.finish(job)["JobState"] == {"COMPLETED"}, slurm.log()
-    assert "Registered to" in slurm.log()
+    assert "Registered to" in slurm.log() and node == slurm("sinfo", "--noheader", "--format=%N")
     assert_stored(slurm.folder / "run.zarr", floor, 50_000)
 
 
