@@ -122,17 +122,17 @@ def _plain_errors() -> Iterator[None]:
         tell("error: out of memory. Try a lower --order, fewer --workers, or --out run.zarr.")
         sys.exit(1)
     except Exception as error:
-        if not _follows_interrupt(error):
+        if not (cause := _interruption_behind(error)):
             raise
-        tell("Interrupted.")
-        sys.exit(INTERRUPTED)
+        tell(str(cause) or "Interrupted.")
+        sys.exit(getattr(cause, "exit_code", INTERRUPTED))
 
 
-def _follows_interrupt(error: BaseException | None) -> bool:
+def _interruption_behind(error: BaseException | None) -> BaseException | None:
     """Compiled code and imports turn Ctrl-C into errors of their own."""
     while error and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__ or error.__context__
-    return error is not None
+    return error
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

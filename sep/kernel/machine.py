@@ -3,11 +3,14 @@
 import functools
 import math
 import os
+import re
 import threading
 from dataclasses import dataclass
 
 import llvmlite
 import llvmlite.binding as llvm
+
+from sep.errors import InputError, listed
 
 _ROW_COST = {4: 1.0, 8: 1.7}  # the time of a row of each width, on AVX-512
 _lock = threading.RLock()  # LLVM's context is not safe across threads
@@ -33,7 +36,37 @@ def toolchain() -> tuple[str, str]:
 def target_cpu() -> Cpu:
     """This CPU, or the LLVM name in `SEP_CPU`, such as "x86-64-v3" (AVX2) or "generic"."""
     name = os.environ.get("SEP_CPU")
+    if name and (lacking := _lacking(name, _host())):
+        raise InputError(
+            f"SEP_CPU is {name}, which has instructions that this machine's {_host().name} lacks "
+            f"({listed(lacking, 3)}); unset it, or name an older CPU, such as generic"
+        )
     return Cpu(name, "") if name else _host()
+
+
+@functools.cache
+def _lacking(name: str, host: Cpu) -> list[str]:
+    """The features of the named CPU that generated code may use, and that `host` does not have.
+
+    LLVM lists no CPU's features, but inlines a function only into one that has all of its own.
+    """
+    absent = re.findall(r"(?:^|,)-((?:avx|fma|bmi|sse|ssse|xop|sve)[^,]*)", host.features)
+    ir = "@cell = global i32 0\n" + "".join(
+        f'define i32 @needs{i}() "target-cpu"="generic" '
+        f'"target-features"="+{feature}" {{ %y = load volatile i32, ptr @cell ret i32 %y }}\n'
+        f"define i32 @calls{i}() {{ %y = call i32 @needs{i}() ret i32 %y }}\n"
+        for i, feature in enumerate(absent)
+    )
+    with _lock:
+        machine = _target_machine(Cpu(name, ""))
+        module = _parse(ir, machine)
+        passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(2))
+        passes.getModulePassManager().run(module, passes)
+        return [
+            feature
+            for i, feature in enumerate(absent)
+            if f"@needs{i}(" not in str(module.get_function(f"calls{i}"))
+        ]
 
 
 @functools.cache

@@ -30,12 +30,14 @@ from sep.responses.experiment import (
 from sep.responses.result import Findings, choose_bands, dataset, save
 from sep.results.destination import CSV, check_out
 from sep.settings import Method, Progress, progress_counter, whole_number
+from sep.solve.rules import require_bytes
 from sep.workers.dispatch import Workers
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _USUAL_PERIODS = 40
+_COPIES = 2  # of all the paths, while the tasks' parts are joined
 
 
 def irf(
@@ -121,6 +123,9 @@ def irf(
         sides = {label: scenario_side(x, chosen, keywords, count) for label, x in models.items()}
         lengths = [len(side.calm) for side in sides.values() if side.calm is not None]
         experiment = Experiment(impulses=(), periods=lengths[0], burn_in=0, seed=seed)
+    cases = len(sides) * (1 + len(experiment.impulses))
+    needed = _COPIES * 8 * count * cases * experiment.periods * len(model.unknowns)
+    require_bytes(needed, f"{count:,} replications", "Try fewer --replications or --periods.")
     findings = Findings(model, experiment, sides, _paths(where, progress, sides, experiment, count))
     result = dataset(findings, levels) if len(findings.kept) else None
     if table and result is not None:

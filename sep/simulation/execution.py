@@ -42,9 +42,14 @@ def execute(
     with StopRequest() as stop:
         run = _Run(plan, output, stop, progress)
         try:
-            sink = run.work(cells, workers)
+            run.work(cells, workers)
         except WorkerLost as error:
             raise WorkerLost(f"{error}. {output.kept()}") from error
+        except Interrupted:
+            if run.sink is None or stop.signal is None:
+                raise
+    sink = run.sink
+    assert sink is not None
     if stop.signal is not None:
         message = f"Stopped by {stop.signal.name}. {output.kept()}"
         raise Interrupted(message, stop.signal, lambda: _dataset(sink))
@@ -77,14 +82,16 @@ class _Run:
         self._plan, self._output, self._stop, self._progress = plan, output, stop, progress
         self._prepared: dict[int, ReadyCell] = {}
         self._reported = 0
+        self.sink: Sink | None = None
         self.watches: list[HorizonWatch] = []
 
-    def work(self, cells: Sequence[int], workers: Workers) -> Sink:
+    def work(self, cells: Sequence[int], workers: Workers) -> None:
         if self._plan.command != "sweep" and not self._output.resumes:
             # A model that cannot be simulated should leave no file, and disturb none.
-            with self._stop.prompt_ctrl_c():
+            with self._stop.at_once():
                 self._prepared = {cell: prepare(self._plan, cell) for cell in cells}
         with self._output.open(self._plan.description(), cells) as self._sink:
+            self.sink = self._sink
             self.schedule = Schedule(self._plan, self._sink, cells, self._prepare)
             self._step()
             try:
@@ -92,11 +99,10 @@ class _Run:
             finally:
                 self.schedule.write()
         self._report()
-        return self._sink
 
     def _prepare(self, number: int) -> ReadyCell | None:
         try:
-            with self._stop.prompt_ctrl_c():
+            with self._stop.at_once():
                 cell = self._prepared.pop(number, None)
                 cell = cell or prepare(self._plan, number, self._sink.saved_fit(number))
         except SepError as error:

@@ -1,45 +1,20 @@
 """Refusing a tree that cannot fit, before any of it is built."""
 
-import contextlib
-import sys
 from decimal import Decimal
-from pathlib import Path
-
-import psutil
 
 from sep.errors import InputError
+from sep.resources import available_bytes
 from sep.settings import Method
 from sep.solve.tree import TreeSize
 
-
-def available_bytes() -> int:
-    """Free memory, within the limits of `ulimit -v` and of a job's or container's cgroup."""
-    limits = [psutil.virtual_memory().available]
-    if sys.platform == "linux":
-        process = psutil.Process()
-        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
-        if address_space != psutil.RLIM_INFINITY:
-            limits.append(address_space - process.memory_info().vms)
-        limits += _cgroup_limits()
-    return max(int(min(limits)), 0)
-
-
-def _cgroup_limits() -> list[int]:
-    limits, top = [], Path("/sys/fs/cgroup")
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, name = line.split(":", 2)
-            group = Path(name.lstrip("/"))
-            file = "memory.limit_in_bytes" if controller else "memory.max"
-            for level in (group, *group.parents):
-                with contextlib.suppress(OSError, ValueError):  # "max" is no limit
-                    limits.append(int((top / controller / level / file).read_text()))
-    return limits
+admitted: set[int] = set()
+"""The bytes of each tree of the current command, which every worker will need too."""
 
 
 def require_memory(method: Method, size: TreeSize, bytes_a_node: int) -> None:
     needed, available = size.nodes * bytes_a_node, available_bytes()
     if needed <= available:
+        admitted.add(needed)
         return
     remedies = ["a lower --order", "a shorter --horizon"]
     if method.quadrature == "gauss-hermite":

@@ -12,6 +12,7 @@ from sep.kernel.system import System, Tails
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.model.reported import reported
+from sep.resources import available_bytes
 from sep.settings import Method
 from sep.solve import kernel_newton, superlu
 from sep.solve.branch import Branch
@@ -19,7 +20,7 @@ from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
 from sep.solve.diagnosis import diagnose, residuals_at
 from sep.solve.ending import terminal_rule
 from sep.solve.jumps import warn_of_jumps
-from sep.solve.memory import available_bytes, require_memory
+from sep.solve.memory import require_memory
 from sep.solve.newton import Marched, Newton, Stack
 from sep.solve.quadrature import quadrature, quadrature_size
 from sep.solve.risk import risk_correction

@@ -22,6 +22,7 @@ from sep.algebra.expression import Expr, symbol
 from sep.errors import InputError, Location, ModelError
 from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
+from sep.resources import available_bytes
 from sep.settings import whole_number
 
 HIGHEST_ORDER = 4
@@ -58,12 +59,9 @@ def require_memory(model: Model, order: int, advice: str) -> None:
 
 
 def require_bytes(needed: int, what: str, advice: str) -> None:
-    if needed > 2**28:
-        import psutil
-
-        if needed > (free := psutil.virtual_memory().available):
-            sizes = f"need about {needed / 2**30:,.1f} GB, and {free / 2**30:,.1f} GB are free"
-            raise InputError(f"{what} {sizes}. {advice}")
+    if needed > 2**28 and needed > (free := available_bytes()):
+        sizes = f"need about {needed / 2**30:,.1f} GB, and {free / 2**30:,.1f} GB are free"
+        raise InputError(f"{what} {sizes}. {advice}")
 
 
 def sparse_derivatives(polynomials: Sequence[Polynomial], columns: int) -> Derivatives:

@@ -15,25 +15,24 @@ from typing import Any
 import distributed
 
 from sep.errors import InputError, SepWarning
-from sep.workers.local import available_cores
 from sep.workers.pool import Pool, Result, Task, WorkerLost, on_one_thread
 from sep.workers.signals import STOP_SIGNALS, deaf_children
 
 CONNECT_SECONDS = 30
 DESERTED_SECONDS = 300
-"""How long to wait for new workers after the last one has gone."""
+"""How long to wait for the first worker, or for a new one after the last has gone."""
 
 _COUNT_SECONDS = 1.0
 _SILENT_SECONDS = 20
 
 
 @contextmanager
-def dask_pool(cluster: Any, workers: int | None) -> Iterator[Pool]:
+def dask_pool(cluster: Any, workers: int) -> Iterator[Pool]:
     """`cluster` is a client, a cluster, an address, a scheduler file, or None for our own."""
     with ExitStack() as stack:
         if cluster is None:
             stack.enter_context(_main_script_hidden())
-            cluster = _own_cluster(workers or available_cores(), stack)
+            cluster = _own_cluster(workers, stack)
         if not isinstance(cluster, distributed.Client):
             cluster = _connect(cluster)
             stack.callback(_disconnect, cluster)
@@ -122,8 +121,15 @@ class _DaskPool(Pool):
             raise WorkerLost("the Dask scheduler has gone away") from error
         if self._threads:
             self._last_seen, self._had_workers = now, True
-        elif self._had_workers and now - self._last_seen > DESERTED_SECONDS:
-            raise WorkerLost(f"the Dask cluster has had no workers for {DESERTED_SECONDS} s")
+        elif now - self._last_seen > DESERTED_SECONDS:
+            never = (
+                ", and none has ever connected. Check that they have started, and that their "
+                f"nodes can reach {self._client.scheduler.address}"
+            )
+            raise WorkerLost(
+                f"the Dask cluster has had no workers for {DESERTED_SECONDS} s"
+                + ("" if self._had_workers else never)
+            )
         elif not self._warned and now - self._last_seen > _SILENT_SECONDS:
             self._warned = True
             warnings.warn("waiting for Dask workers", SepWarning, stacklevel=2)

@@ -1,6 +1,7 @@
 """Handing out work: to this process, to others on this machine, to MPI ranks or to Dask."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
@@ -9,9 +10,11 @@ from importlib.util import find_spec
 from operator import call
 from typing import Any, Generic, NamedTuple, Protocol
 
-from sep.errors import InputError
+from sep.errors import InputError, SepWarning, counted
+from sep.resources import available_bytes, available_cores
 from sep.settings import whole_number
-from sep.workers.local import LocalPool, available_cores
+from sep.solve import memory
+from sep.workers.local import LocalPool
 from sep.workers.pool import MOST_HELPED_WORKERS, Helped, Inline, Pool, Result, on_one_thread
 
 BACKENDS = ("local", "mpi", "dask")
@@ -20,6 +23,7 @@ WORKER_START_SECONDS = 1.5
 TRIAL_SECONDS = 0.3
 """Less than this says nothing of how long a list of tasks will take."""
 
+_WORKER_BYTES = 150 * 10**6  # Python, its libraries and a task's periods, beside the tree
 _PATIENCE_SECONDS = 0.1  # between looks for signals, and for workers that come or go
 
 
@@ -59,6 +63,7 @@ class Workers:
     def __post_init__(self) -> None:
         _check_backend(self.backend, self.count, self.scheduler)
         enlist(self.backend)
+        memory.admitted.clear()
 
     @property
     def _is_local(self) -> bool:
@@ -101,16 +106,17 @@ class Workers:
         """`helped` makes this process, which is warm already, one of the local workers."""
         count = count or self.count
         if self.backend == "mpi":
-            from sep.workers.mpi import world
+            from sep.workers.mpi import neighbours, world
 
+            _check_ranks_fit(neighbours())
             yield world()
         elif not self._is_local:
             from sep.workers.dask import dask_pool
 
             cluster = self.scheduler if isinstance(self.backend, str) else self.backend
-            with dask_pool(cluster, count) as pool:
+            with dask_pool(cluster, _fitting(count, own=0) if cluster is None else 0) as pool:
                 yield pool
-        elif (count := count or available_cores()) == 1:
+        elif (count := _fitting(count, own=1)) == 1:
             yield Inline()
         else:
             helped = helped and count <= MOST_HELPED_WORKERS
@@ -136,6 +142,33 @@ def keep_busy(
         on_step()
         for future in wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done:
             work.absorb(running.pop(future), future.result(), alone=False)
+
+
+def _fitting(count: int | None, own: int) -> int:
+    """As many of the workers as memory has room for. This process has its `own` share already."""
+    count = count or available_cores()
+    if count == 1:
+        return 1
+    each, free = _WORKER_BYTES + max(memory.admitted, default=0), available_bytes(alone=False)
+    fitting = max(1, own + free // each)
+    if fitting < count:
+        warnings.warn(
+            f"memory has room for {counted(fitting, 'worker')}, not {count}: each needs about "
+            f"{each / 1e9:.2g} GB, and {free / 1e9:.2g} GB are free",
+            SepWarning,
+            stacklevel=2,
+        )
+    return min(count, fitting)
+
+
+def _check_ranks_fit(others: int) -> None:
+    tree, free = max(memory.admitted, default=0), available_bytes(alone=False)
+    if others * tree > free:
+        raise InputError(
+            f"the other ranks on this node need {tree / 1e9:.2g} GB each for their trees, and "
+            f"{free / 1e9:.2g} GB are free. Start at most {counted(1 + free // tree, 'rank')} a "
+            "node, ask for more memory, or try a lower --order."
+        )
 
 
 def _worthwhile(work: Work, cores: int) -> int:

@@ -4,7 +4,6 @@ They are plain subprocesses, not `multiprocessing`'s, which would run the caller
 """
 
 import contextlib
-import math
 import os
 import pickle
 import queue
@@ -14,8 +13,7 @@ import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from sep.workers.pool import Pool, Result, Task, WorkerLost
 from sep.workers.signals import STOP_SIGNALS, deaf_children, leave_signals_to_the_coordinator
@@ -23,20 +21,6 @@ from sep.workers.signals import STOP_SIGNALS, deaf_children, leave_signals_to_th
 _ATTEMPTS = 3
 _START = "import sys; sys.path[:] = sys.argv[1:]; from sep.workers.local import serve; serve()"
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
-
-
-def available_cores() -> int:
-    """The cores that CPU affinity, a container's quota and SLURM's allocation all allow."""
-    affinity = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    limits = [len(affinity) or os.cpu_count() or 1]
-    with contextlib.suppress(OSError, ValueError):
-        quota, interval = _CPU_QUOTA.read_text().split()
-        limits.append(math.ceil(int(quota) / int(interval)))
-    allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    if allocated.isdecimal():
-        limits.append(int(allocated))
-    return max(1, min(limits))
 
 
 class LocalPool(Pool):
@@ -111,8 +95,12 @@ def serve() -> None:
     leave_signals_to_the_coordinator()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # A stray print must not end up among the results.
+    # On Windows, loading NumPy hangs while a thread waits on descriptor 0 (numpy issue 24290).
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     while True:
         reply = _answer(requests.get())
         try:
@@ -122,11 +110,11 @@ def serve() -> None:
             os._exit(0)
 
 
-def _listen(requests: queue.SimpleQueue[bytes]) -> None:
+def _listen(pipe: BinaryIO, requests: queue.SimpleQueue[bytes]) -> None:
     """The input ends when the parent does, however it died; then so do we, even in mid-task."""
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))  # noqa: S301 (from our own parent)
+            requests.put(pickle.load(pipe))  # noqa: S301 (from our own parent)
     finally:
         os._exit(0)
 

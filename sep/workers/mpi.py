@@ -28,6 +28,7 @@ def world() -> Pool:
             f"pip install 'stochastic-extended-path[mpich]'. ({str(error).splitlines()[0]})"
         ) from error
     ranks = MPI.COMM_WORLD.size
+    neighbours()  # All ranks have to ask together.
     if ranks == 1:
         _refuse_separate_worlds()
         return Inline()
@@ -41,6 +42,14 @@ def world() -> Pool:
     atexit.register(stack.close)
     others = _Ranks(executor, ranks - 1)
     return Helped(others) if ranks <= MOST_HELPED_WORKERS else others
+
+
+@cache
+def neighbours() -> int:
+    """How many other ranks share this one's memory."""
+    from mpi4py import MPI
+
+    return int(MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED).size) - 1
 
 
 def _refuse_separate_worlds() -> None:

@@ -8,9 +8,8 @@ from functools import cached_property
 from types import FrameType
 from typing import Any
 
-STOP_SIGNALS = tuple(
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
-)
+_STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGHUP")
+STOP_SIGNALS = tuple(getattr(signal, name) for name in _STOP_NAMES if hasattr(signal, name))
 TRY_AGAIN = 75
 """EX_TEMPFAIL, on which the scripts in slurm/ requeue their job."""
 
@@ -63,10 +62,12 @@ class StopRequest(ExitStack):
         return self
 
     @contextmanager
-    def prompt_ctrl_c(self) -> Iterator[None]:
-        """For work that may be long, and of which nothing can be saved."""
+    def at_once(self) -> Iterator[None]:
+        """For work that may be long, and that loses nothing worth saving if it is cut short."""
         self._prompt = True
         try:
+            if self.signal:
+                raise Interrupted(f"Stopped by {self.signal.name}.", self.signal)
             yield
         finally:
             self._prompt = False
@@ -75,6 +76,9 @@ class StopRequest(ExitStack):
         if number == signal.SIGINT and (self._prompt or self.signal == number):
             raise KeyboardInterrupt
         self.signal = self.signal or signal.Signals(number)
+        if self._prompt:
+            self._prompt = False  # A second signal must let us tidy up.
+            raise Interrupted(f"Stopped by {self.signal.name}.", self.signal)
 
 
 @contextmanager

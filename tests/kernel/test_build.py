@@ -1,4 +1,5 @@
 import os
+import platform
 import subprocess
 import sys
 
@@ -10,7 +11,7 @@ from bench.multicountry import model_text
 from sep import cache
 from sep.engine.engine import Engine
 from sep.inputs.draws import draw
-from sep.kernel import build
+from sep.kernel import build, machine
 from sep.kernel.driver import load
 from sep.kernel.system import System
 from tests.engine.test_reference_paths import distance_from_reference
@@ -110,7 +111,28 @@ def test_a_driver_from_sources_that_have_changed_is_refused(tmp_path, monkeypatc
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    assert cache.remember(cache.key("entry"), lambda: b"made") == b"made"
+    with pytest.warns(sep.SepWarning, match="cannot write to the cache.*SEP_CACHE_DIR"):
+        assert cache.remember(cache.key("entry"), lambda: b"made") == b"made"
+
+
+def test_what_a_killed_writer_left_in_the_cache_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path))
+    old, recent = (tmp_path / f"{digit * 16}.partial" for digit in "01")
+    old.touch()
+    recent.touch()
+    os.utime(old, (0, 0))
+    cache.write(cache.key("entry"), b"made")
+    assert list(tmp_path.glob("*.partial")) == [recent]
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="x86 names")
+def test_a_cpu_with_instructions_that_the_machine_lacks_is_refused(monkeypatch):
+    monkeypatch.setattr(machine, "_host", lambda: machine.Cpu("haswell", "+avx2,-avx512f,-xop"))
+    monkeypatch.setenv("SEP_CPU", "x86-64-v3")
+    assert machine.target_cpu().name == "x86-64-v3"
+    monkeypatch.setenv("SEP_CPU", "x86-64-v4")
+    with pytest.raises(sep.InputError, match=r"SEP_CPU is x86-64-v4.*haswell lacks \(avx512f\)"):
+        sep.simulate("nk_zlb", periods=1)
 
 
 def test_the_oldest_entries_make_room(tmp_path, monkeypatch):

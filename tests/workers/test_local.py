@@ -4,15 +4,14 @@ import random
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import sep
 from sep.results.layout import tally
 from sep.workers.dispatch import Workers
-from sep.workers.local import available_cores
 from sep.workers.pool import WorkerLost
+from sep.workers.signals import Interrupted
 from tests.simulation.models import QUICK, assert_true
 from tests.workers.processes import Job, assert_agrees, assert_resumes, mapped
 
@@ -39,16 +38,33 @@ def test_a_task_that_kills_every_worker_is_an_error():
         pool.submit(os._exit, 3).result()
 
 
-def test_the_cores_are_those_of_the_affinity_and_the_allocation(monkeypatch):
-    monkeypatch.setattr("sep.workers.local._CPU_QUOTA", Path(os.devnull))
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(12)), raising=False)
-    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
-        monkeypatch.delenv(name, raising=False)
-    assert available_cores() == 12
-    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "8")
-    assert available_cores() == 8
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
-    assert available_cores() == 3
+def test_a_worker_waits_for_tasks_elsewhere_than_on_standard_input():
+    """On Windows it would hang there as soon as it loaded NumPy."""
+    with Workers("local", 2).pool() as pool:
+        assert os.path.samestat(pool.submit(os.fstat, 0).result(), os.stat(os.devnull))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize("order", [0, [0, 1]])
+def test_a_signal_does_not_wait_for_the_set_up(floor, monkeypatch, tmp_path, number, order):
+    def endless(*_, **__):
+        signal.raise_signal(number)
+        pytest.fail("the set-up went on")
+
+    monkeypatch.setattr("sep.simulation.plan.engine_for", endless)
+    with pytest.raises(Interrupted, match=f"Stopped by {number.name}") as caught:
+        (sep.sweep if order else sep.simulate)(floor, order=order, out=tmp_path / "a.zarr")
+    assert caught.value.exit_code == 75
+
+
+def test_a_closed_terminal_leaves_no_temporary_store(floor_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with Job(floor_file, {"periods": 2_000_000, "workers": 1, "pause": 0.01}) as job:
+        job.reach(1)
+        assert list(tmp_path.glob("sep-*"))
+        job.process.send_signal(signal.SIGHUP)
+        assert job.end()[0] == 75
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_killed_worker_is_replaced_and_a_second_job_is_refused(floor, floor_file, call):
