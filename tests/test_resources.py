@@ -80,10 +80,10 @@ def test_a_tree_that_does_not_fit_beside_what_is_in_use_is_refused(left):
 
 
 def test_a_perturbation_rule_is_held_to_the_cgroup(left):
-    model = sep.load("disaster_risk")
+    model = sep.load("term_premium_zlb")
     left(100)
-    with pytest.raises(sep.InputError, match=r"terms of order 5 .* 0\.1 GB are free"):
-        rules.require_memory(model, 5, "")
+    with pytest.raises(sep.InputError, match=r"terms of order 9 .* 0\.1 GB are free"):
+        rules.require_memory(model, 9, "")
 
 
 def test_only_as_many_workers_start_as_have_room(left):
