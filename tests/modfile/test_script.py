@@ -216,3 +216,9 @@ def test_a_change_to_the_parameters_that_is_not_followed_is_warned_of(code):
     script = f"function [ys, params, check] = f(ys, exo, M_)\nys = ([5]);\n{code}"
     (caution,) = read(CUBIC + "b = 1;", {"m_steadystate.m": script}).cautions
     assert "of m_steadystate.m: skipped MATLAB code could change a parameter" in caution
+
+
+def test_values_that_are_named_after_the_variables_serve_as_a_guess():
+    script = "function [ys, check] = f(ys, exo)\nx_ss = 5;\neval(fill);"
+    model = read(CUBIC + "b = 1;", {"m_steadystate.m": script})
+    assert steady(model) == {"x": 5} and "searched for from them" in model.cautions[0]
