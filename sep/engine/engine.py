@@ -162,7 +162,10 @@ class Engine:
         return self._rescue(problem, period)
 
     def _rescue(self, problem: Problem, period: int) -> Block:
+        stack = self.solver.stack
         rescued = self.solver.rescue(problem, period)
+        if self.solver.stack is not stack:  # it has taken on guards
+            self.__dict__.pop("abreast", None)
         if isinstance(rescued, Failure):
             return self._no_periods(rescued)
         shock = replace(problem, shock=rescued.scale * problem.shock).root_shock
@@ -174,8 +177,9 @@ class Engine:
         return block
 
     def _run_alone(self, state: Array, shocks: Array, first_period: int) -> Block:
-        newton, blocks, done = self.solver.newton, [self._no_periods()], 0
+        blocks, done = [self._no_periods()], 0
         while done < len(shocks) and not blocks[-1].failure:
+            newton = self.solver.newton
             newton.pose()
             piece = shocks[done : done + self._periods_a_call]
             marched = newton.march(state[None], piece[None])

@@ -2,11 +2,13 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sep.engine.cost import tails
+from sep.engine.engine import WORK_A_CALL
 from sep.errors import ModelError, SepError, SepWarning
 from sep.inputs.options import choose_method
 from sep.inputs.trial import advice_on_size, first_failure, warn_of_size
@@ -74,6 +76,11 @@ def examine(model: Model) -> tuple[Check, ModelError | None]:
 def _first_periods(model: Model) -> str:
     try:
         method = choose_method(model, None, {})
+        values = len(model.unknowns) * (1 + len(model.states))
+        if tails(model, method) * method.horizon * values > WORK_A_CALL and method.order:
+            message = "the model is large, so its first periods are tried only at --order 0"
+            warnings.warn(message, SepWarning, stacklevel=4)
+            method = replace(method, order=0)
         failure = first_failure(model, method, TRIED_PERIODS)
     except SepError as error:  # such as a tree that is too large for memory
         return f"`sep simulate` cannot start: {error}"

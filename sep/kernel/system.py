@@ -20,7 +20,7 @@ from sep.algebra.gradient import gradients
 from sep.kernel.constants import as_data
 from sep.kernel.guards import floored, guarded
 from sep.model.model import Array, Model
-from sep.model.reported import reported
+from sep.model.reported import Reported
 from sep.model.scale import variable_scale
 
 Integers = NDArray[np.int64]
@@ -89,17 +89,17 @@ class System:
         tails: Tails | None = None,
         steady_rule: Array | None = None,
         *,
-        lenient: bool = False,
+        guarded: Sequence[Reported] = (),
     ) -> None:
         """With `steady_rule`, the first-order [ghx ghu], no scale is finer than rounding allows.
 
-        Reported variables may be undefined; those that hold an expectation only if `lenient`.
+        The equations of the `guarded` variables are made to hold even where those are undefined.
         """
         self.model, self._steady_rule = model, steady_rule
         self.tails = tails or Tails.plain(model)
         self.position = model.position
         self._floored = floored(model)
-        self._reported = [each for each in reported(model) if lenient or not each.expects]
+        self._reported = guarded
         used = symbols([*model.residuals, *self.tails.residuals])
         self.unknowns = {node: None for node in used if node.name in self.position}
         self.states, self.forward = self._appearing(-1), self._appearing(1)

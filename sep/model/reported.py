@@ -1,7 +1,7 @@
 """Variables that are only reported. Nothing feeds on them, so they may be undefined.
 
-The solver sees their equations with every argument kept inside its function's domain. Wherever
-that has made a difference, the variable is afterwards set to NaN.
+Once a period fails, the solver takes their equations with every argument kept inside its function's
+domain. Wherever that makes a difference, the variable is afterwards set to NaN.
 """
 
 import math

@@ -70,8 +70,8 @@ def script_values(
     named = variables + declared * bool(lost)
     found = {name: (value, name) for name in named for value in _flat(frame.get(name), 1) if value}
     if file.script_is_guess:  # many a file computes k_ss, and returns it in a way of its own
-        for name in (name for name in variables if name not in found):
-            found |= {name: (x, f"{name}_ss") for x in _flat(frame.get(f"{name}_ss"), 1) if x}
+        guesses = {n: (x, n) for n in variables for x in _flat(frame.get(f"{n}_ss"), 1) if x}
+        found = guesses | found
     for vector in function.outputs[:1]:
         if frame.get(vector) is not guess:
             values = zip(variables, _flat(frame.get(vector)), strict=False)

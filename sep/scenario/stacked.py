@@ -18,7 +18,7 @@ from sep.engine.block import STATUSES, Block
 from sep.errors import ModelError, SepWarning, listed
 from sep.kernel.system import System
 from sep.model.model import Array, Model
-from sep.model.reported import mark_undefined
+from sep.model.reported import mark_undefined, reported
 from sep.modfile.contents import cause
 from sep.scenario.inputs import padded
 from sep.scenario.plan import ScenarioPlan
@@ -102,7 +102,8 @@ class _PathSolver:
 
     def __init__(self, model: Model, tolerance: float) -> None:
         self._model, self._tolerance = model, tolerance
-        self._system, self._branch = System(model), Branch(model)
+        guarded = [each for each in reported(model) if not each.expects]
+        self._system, self._branch = System(model, guarded=guarded), Branch(model)
         self._equations = lru_cache(1)(self._stacked)
 
     def _stacked(self, horizon: int) -> StackedEquations:

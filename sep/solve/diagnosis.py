@@ -1,12 +1,16 @@
-"""Saying why a period has no solution."""
+"""Saying why a period has no solution, or why its solution may miss the tolerance."""
 
 import itertools
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from sep.errors import Failure
+from sep.algebra.expression import both_sides
+from sep.errors import Failure, SepWarning
+from sep.kernel.system import System
 from sep.kernel.workspace import Outcome
+from sep.model.bounds import steady_branches
 from sep.model.model import Array
 from sep.solve.continuation import FOLD_STEEPNESS, Problem, Trail, attempt, shortest_stride
 from sep.solve.newton import Newton
@@ -134,3 +138,27 @@ def residuals_at(newton: Newton, problem: Problem, values: Array) -> Array:
     shocks[0] = problem.root_shock
     point = TreePoint(np.nan_to_num(problem.state), values, shocks, problem.risk**2)
     return StackedEquations(newton.stack).linearise(point).residuals
+
+
+def warn_of_jumps(system: System, steady_rule: Array) -> None:
+    """At a jump at the steady state, no tolerance can tell which side a tail is on.
+
+    That does no harm if all that jumps is an indicator on which no other period depends.
+    """
+    model = system.model
+    jumps = np.zeros(len(model.equations))
+    for gap in steady_branches(model, model.residuals)[1]:
+        first, second = map(model.evaluate, both_sides(model.residuals, gap))
+        jumps += np.abs(first - second)
+    jumping = np.flatnonzero(jumps > 1e-9 * system.equation_scale)
+    if not len(jumping):
+        return
+    impact = system.impact(steady_rule) * system.scale / system.equation_scale[:, None]
+    moves = np.abs(np.linalg.pinv(impact))[np.union1d(model.states, model.forward)]
+    for index in jumping[moves[:, jumping].max(axis=0, initial=0.0) > 1e-9]:
+        message = (
+            f"{model.equations[index]} jumps exactly at the steady state. Once an expected path is "
+            "that near, rounding decides its side, and results can miss the tolerance by far. "
+            "Move the threshold a little."
+        )
+        warnings.warn(message, SepWarning, stacklevel=2)

@@ -1,25 +1,25 @@
 """One period, by all means in turn: Newton, continuation, SuperLU, and a smaller shock."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from sep.errors import Failure, SepWarning, SolveError
+from sep.errors import Failure, ModelError, SepWarning, SolveError
 from sep.kernel.build import Kernel, build_kernel
 from sep.kernel.system import System, Tails
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
-from sep.model.reported import reported
+from sep.model.reported import Reported, reported
 from sep.resources import available_bytes
 from sep.settings import Method
 from sep.solve import kernel_newton, superlu
 from sep.solve.branch import Branch
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
-from sep.solve.diagnosis import diagnose, residuals_at
+from sep.solve.diagnosis import diagnose, residuals_at, warn_of_jumps
 from sep.solve.ending import terminal_rule
-from sep.solve.jumps import warn_of_jumps
 from sep.solve.memory import require_memory
 from sep.solve.newton import Marched, Newton, Stack
 from sep.solve.quadrature import quadrature, quadrature_size
@@ -47,6 +47,16 @@ def needs_tree(model: Model) -> bool:
     return bool(len(model.forward))
 
 
+def _require_slopes(system: System) -> None:
+    for _, row, column in np.argwhere(~np.isfinite(system.steady_jacobian))[:1]:
+        equation = system.model.equations[row]
+        raise ModelError(
+            f"'{equation.name}' has no derivative in {system.model.unknowns[column]} at the steady "
+            "state, where it takes a root of zero. Write a kink with abs, max or min",
+            equation.location,
+        )
+
+
 class PeriodSolver:
     def __init__(
         self,
@@ -56,17 +66,20 @@ class PeriodSolver:
         *,
         fixed_end: bool = False,
         periods: float = 0,
-        lenient: bool = False,
+        guarded: Sequence[Reported] = (),
     ) -> None:
         """`method` is resolved. A run of many `periods` gets faster code.
 
-        A `lenient` one lets even those reported variables be undefined that hold an expectation.
+        The `guarded` variables may be undefined. Guards cost time, so `rescue` adds them as needed.
         """
-        if not needs_tree(model):
-            method = replace(method, order=0, horizon=1)
-        self.method, self._fixed_end = method, fixed_end
-        rule = first_order(model)
-        system = System(model, tails, np.hstack([rule.ghx, rule.ghu]), lenient=lenient)
+        self.method = method if needs_tree(model) else replace(method, order=0, horizon=1)
+        self._fixed_end, self._periods = fixed_end, periods
+        self._set_up(model, tails, guarded)
+
+    def _set_up(self, model: Model, tails: Tails | None, guarded: Sequence[Reported]) -> None:
+        method, rule = self.method, first_order(model)
+        system = System(model, tails, np.hstack([rule.ghx, rule.ghu]), guarded=guarded)
+        _require_slopes(system)
         size = TreeSize.of(method, quadrature_size(model, method))
         self._superlu_bytes = superlu.bytes_a_node(len(system.scale), len(system.states))
         uses_kernel = method.solver == "kernel"
@@ -78,19 +91,21 @@ class PeriodSolver:
         correction = risk_correction(model, method, nodes)
         self.kernel: Kernel | None = None
         if uses_kernel:
-            self.kernel = build_kernel(system, steady_rule, size.tails, periods * size.nodes)
+            self.kernel = build_kernel(system, steady_rule, size.tails, self._periods * size.nodes)
             require_memory(method, size, kernel_newton.bytes_a_node(system, self.kernel))
         warn_of_jumps(system, steady_rule)
         tree = Tree.of(method, len(nodes.weights))
-        ending = terminal_rule(system, method.ending, fixed_end=fixed_end)
+        ending = terminal_rule(system, method.ending, fixed_end=self._fixed_end)
         branch = Branch(model)
         self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
+        vars(self).pop("_superlu", None)
         self.newton: Newton = (
             kernel_newton.KernelNewton(self.stack, self.kernel) if self.kernel else self._superlu
         )
         self._fell_back = False
-        self._expecting = [] if lenient else [each for each in reported(model) if each.expects]
+        self._unguarded = [each for each in reported(model) if each not in guarded]
         self._lenient: PeriodSolver | None = None
+        """With every guard. It serves only the periods that fail here, as each must be marked."""
         self.rest = self._find_rest()
         self.restart(self.newton)
 
@@ -113,28 +128,34 @@ class PeriodSolver:
 
     def rescue(self, problem: Problem, period: int) -> Rescued | Failure:
         """Follow the solution from the steady state, so that it is the one connected to it."""
-        if self._lenient is None:
+        while self._lenient is None:
             rescued = self._rescue(problem, period)
-            if not self._expecting or (isinstance(rescued, Rescued) and rescued.scale == 1):
+            if not self._unguarded or (isinstance(rescued, Rescued) and rescued.scale == 1):
                 return rescued
-            system, end = self.stack.system, self._fixed_end
-            with warnings.catch_warnings(action="ignore", category=SepWarning):  # given before
-                self._lenient = PeriodSolver(
-                    system.model, self.method, system.tails, fixed_end=end, lenient=True
-                )
+            self._add_guards()
         self.restart(self.newton)
         rescued = self._lenient.rescue(problem, period)
         if isinstance(rescued, Rescued):
             solved = replace(problem, shock=rescued.scale * problem.shock)
-            rescued.marched.values[0, 0] = self._marked(solved, self._lenient.newton.tree_values())[
-                0
-            ]
+            tree = self._marked(solved, self._lenient.newton.tree_values())
+            rescued.marched.values[0, 0] = tree[0]
         return rescued
+
+    def _add_guards(self) -> None:
+        """First for the reported variables that hold no expectation, and then for all."""
+        model, tails = self.stack.system.model, self.stack.system.tails
+        with warnings.catch_warnings(action="ignore", category=SepWarning):  # given before
+            if all(each.expects for each in self._unguarded):
+                self._lenient = PeriodSolver(
+                    model, self.method, tails, fixed_end=self._fixed_end, guarded=reported(model)
+                )
+            else:
+                self._set_up(model, tails, [each for each in reported(model) if not each.expects])
 
     def _marked(self, problem: Problem, tree: Array) -> Array:
         """A lenient solver's tree, with NaN where this one's equations are undefined."""
         residuals = residuals_at(self.newton, problem, tree)
-        for each in self._expecting:
+        for each in self._unguarded:
             tree[~np.isfinite(residuals[:, each.row]), each.column] = np.nan
         return tree
 

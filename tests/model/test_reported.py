@@ -31,7 +31,7 @@ def test_the_others_have_their_closed_form(options):
         result = sep.simulate(FILE, shocks={"w": DRAWS}, **options)
     assert_allclose(result.p, VOL / (1 - 0.63) + 0.9 * 0.002 / (0.1 * 0.37), atol=1e-9)
     assert_allclose(result.lvol, np.log(VOL), atol=1e-8)
-    assert not result.solver_status.any()
+    assert result.solver_status.astype(bool).sum() <= 1  # the period that shows the need
 
 
 @np.errstate(invalid="ignore")
@@ -83,3 +83,11 @@ def test_responses_and_errors_go_on_too():
         assert sep.irf(FILE, periods=4, replications=8, order=1).p.notnull().all()
     with undefined(r"\d+"):
         assert sep.accuracy(FILE, periods=20, order=1)["max"].max() < -8
+
+
+@np.errstate(invalid="ignore")
+def test_paths_abreast_go_on_too():
+    with undefined(r"\d+"):
+        result = sep.simulate(FILE, periods=30, replications=6, order=0, workers=1)
+    assert_allclose(result.lvol, np.log(result.vol), atol=1e-7)
+    assert result.solver_status.astype(bool).sum() <= 1

@@ -85,3 +85,12 @@ def test_a_model_that_looks_back_fails_only_in_the_period_that_has_no_solution()
     with pytest.raises(sep.SolveError, match="period 4") as caught:
         sep.path(model, periods=9)
     assert caught.value.result.sizes["period"] == 3
+
+
+@pytest.mark.parametrize("size", ["sqrt(2*x^2)", "sqrt(x^2 + p^2)", "cbrt(x^3)"])
+def test_any_other_root_of_zero_is_refused_by_its_equation(size):
+    model = read((FILES / "sqrt_of_square.mod").read_text().replace("sqrt(x^2)", size))
+    with pytest.raises(sep.ModelError, match=r"m\.mod:7:3: 'equation 2' has no derivative in"):
+        sep.path(model)
+    with pytest.warns(sep.SepWarning, match="cannot start.*'equation 2'"):
+        sep.check(model)
