@@ -99,7 +99,8 @@ class CsvWriter:
 def _printed(columns: list[NDArray[Any]], rows: slice) -> list[bytes]:
     """Each row's numbers, in the fewest digits that give them back exactly."""
     matrix = np.stack([column[rows] for column in columns], axis=1)
-    return orjson.dumps(matrix, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
+    text = orjson.dumps(matrix, option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[2:-2].replace(b"null", b"NaN").split(b"],[")
 
 
 def _fields(values: Sequence[Any]) -> bytes:

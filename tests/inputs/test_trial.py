@@ -9,6 +9,7 @@ from pytest import approx
 
 import sep
 from sep.modfile.load import from_recipe
+from tests.cli.running import sep as command
 from tests.modfile.reading import DATA, read
 
 pytestmark = pytest.mark.filterwarnings("error::sep.SepWarning", "ignore:.*are only reported")
@@ -68,3 +69,8 @@ def test_a_store_is_not_extended_at_another_scale(tmp_path):
     sep.simulate(FILE, periods=2, scale_shocks=0.01, **options)
     with pytest.raises(sep.InputError, match=r"--scale-shocks was 0\.01 and is now 0\.02"):
         sep.simulate(FILE, periods=4, scale_shocks=0.02, **options)
+
+
+def test_the_flags():
+    done = command("check", str(FILE), "--scale-shocks", "0.01", "--experiment", "1")
+    assert done.code == 0 and "warning" not in done.err and re.search(r"u +0\.01 ", done.out)

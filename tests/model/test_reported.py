@@ -91,3 +91,12 @@ def test_paths_abreast_go_on_too():
         result = sep.simulate(FILE, periods=30, replications=6, order=0, workers=1)
     assert_allclose(result.lvol, np.log(result.vol), atol=1e-7)
     assert result.solver_status.astype(bool).sum() <= 1
+
+
+def test_a_table_says_nan_and_can_be_carried_on(tmp_path):
+    options, table = {"order": 0}, tmp_path / "first.csv"
+    with undefined(r"\d"):
+        sep.simulate(FILE, shocks={"w": DRAWS[:3]}, out=table, **options)
+        rest = sep.simulate(FILE, shocks={"w": DRAWS[3:]}, initial=table, **options)
+    assert table.read_text().endswith(",NaN\n")
+    assert_allclose(rest.vol, VOL[3:], atol=1e-12)
