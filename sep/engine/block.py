@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from sep.errors import Failure
 from sep.model.model import Array
 
-STATUSES = ("newton", "continuation", "superlu", "shrunk")
-"""How a period was solved; "superlu" means that the kernel fell back on it."""
+STATUSES = ("newton", "continuation", "superlu", "shrunk", "outside")
+"""How a period was solved; "superlu" means that the kernel fell back on it, and "outside" that
+a fit was used beyond the region in which it holds."""
+OUTSIDE = STATUSES.index("outside")
 
 _BY_PERIOD = ("values", "binding", "status", "scale", "steps")
 

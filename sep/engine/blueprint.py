@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from sep.engine.engine import Engine
+from sep.engine.fitted import make_engine
 from sep.errors import SepWarning
 from sep.model.model import Model
 from sep.modfile.load import from_recipe
@@ -55,5 +56,5 @@ class Blueprint(Generic[Built]):
 
 
 def blueprint_of(engine: Engine) -> Blueprint[Engine]:
-    build = partial(Engine, method=engine.method, fit=engine.fit, periods=engine.periods)
+    build = partial(make_engine, method=engine.method, fit=engine.fit, periods=engine.periods)
     return Blueprint(engine, engine.model, build)

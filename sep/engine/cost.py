@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sep.engine.engine import needs_fit
 from sep.errors import SepError
 from sep.model.model import Model
 from sep.settings import Method
@@ -21,6 +22,7 @@ _TASKS_A_SEGMENT = 4
 
 # For one variable at one node of the tree, over all the Newton steps of a period.
 _SECONDS_A_VALUE = {"kernel": 4.5e-9, "superlu": 4.5e-6}
+_SECONDS_A_FITTED_VALUE = {"kernel": 2.5e-7, "superlu": 3e-4}
 _VALUES_A_NODE = 8  # What a node costs beside its variables.
 VECTOR_LANES = 8
 _MOST_TAILS = 10**12
@@ -60,6 +62,8 @@ class Cost:
 def expected_pace(model: Model, method: Method) -> float:
     """A rough guess at the seconds a period, which is the same on every machine."""
     method = method.resolved(len(model.live_shocks))
+    if needs_fit(model, method):
+        return len(model.unknowns) * _SECONDS_A_FITTED_VALUE[method.solver]
     try:
         nodes = tails(model, method) * method.horizon
     except SepError:
@@ -68,7 +72,7 @@ def expected_pace(model: Model, method: Method) -> float:
 
 
 def tails(model: Model, method: Method) -> int:
-    if method.order == 0:
+    if method.order == 0 or needs_fit(model, method):
         return 1
     children = quadrature_size(model, method)
     tails = children**method.order if method.tree == "full" else 1 + method.order * (children - 1)

@@ -9,9 +9,8 @@ import numpy as np
 from sep.algebra.expression import Evaluator
 from sep.engine import seams
 from sep.engine.block import STATUSES, Block
-from sep.engine.fit_record import from_record
+from sep.engine.fit_record import read_tails
 from sep.errors import Failure, InputError, SolveError
-from sep.kernel.system import Tails
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.model.reported import mark_undefined
@@ -40,21 +39,23 @@ class Engine:
         method: Method,
         *,
         fit: dict[str, Any] | None = None,
-        tails: Tails | None = None,
         fixed_end: bool = False,
         periods: float = 0,
     ) -> None:
-        """`fit` is what `--hybrid fitted` needs, as made for this model and horizon.
+        """`fit` is a set of tails from a store of the first release; see `FittedEngine`.
 
         `fixed_end` imposes the terminal values even where the model does not tend to them.
         `periods` is about how many it will solve; a long run gets code of its own.
         """
-        self.model, self.fit, self.periods = model, None, periods
+        self.model, self.fit, self.periods = model, fit, periods
         self.method = method.resolved(len(model.live_shocks))
-        if tails is None and needs_fit(model, self.method):
-            assert fit is not None, "`fitted.obtain.engine_for` makes the fit"
-            self.fit, tails = fit, from_record(model, fit)
-        self.solver = PeriodSolver(model, self.method, tails, fixed_end=fixed_end, periods=periods)
+        assert fit or not needs_fit(model, self.method), "`fitted.obtain.engine_for` makes the fit"
+        self._set_up(fixed_end)
+
+    def _set_up(self, fixed_end: bool) -> None:
+        model, method, periods = self.model, self.method, self.periods
+        tails = read_tails(model, self.fit) if self.fit else None
+        self.solver = PeriodSolver(model, method, tails, fixed_end=fixed_end, periods=periods)
         self._binds = Evaluator([bound.binds for bound in model.bounds])
         work = self.solver.stack.tree.size * len(model.unknowns) * (1 + len(model.states))
         self._periods_a_call = int(np.clip(WORK_A_CALL / work, 1, 2048))
@@ -144,6 +145,10 @@ class Engine:
         kernel = self.solver.kernel
         return max(kernel.width // len(self.solver.stack.tree.heads), 1) if kernel else 1
 
+    @property
+    def _at_rest(self) -> Array:
+        return self.solver.rest.tree[0]
+
     @cached_property
     def _overlap(self) -> int:
         return seams.overlap(self.model)
@@ -220,7 +225,7 @@ class Engine:
         lanes, overlap = self._lanes, self._overlap
         stride = (len(shocks) - overlap) // lanes
         starts = stride * np.arange(lanes)
-        guesses = np.vstack([state, np.tile(self.solver.rest.tree[0], (lanes - 1, 1))])
+        guesses = np.vstack([state, np.tile(self._at_rest, (lanes - 1, 1))])
         rows = starts[:, None] + np.arange(stride + overlap)
         first, *others = self._run_abreast(guesses, shocks[rows], first_period)
         blocks, done = [first], stride + overlap

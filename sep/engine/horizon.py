@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from sep.engine.engine import Engine
+from sep.engine.engine import Engine, needs_fit
 from sep.errors import SepError, SepWarning, SolveError
 from sep.kernel.system import System
 from sep.model.model import Array, Model
@@ -47,6 +47,9 @@ class HorizonWatch:
         self, model: Model, method: Method, initial: Array, periods: int = _PERMANENT
     ) -> None:
         self._model, self._method = model, method
+        self._warned = needs_fit(model, method)  # a fit has no horizon
+        if self._warned:
+            return
         truncation = Truncation(model, periods, method.ending)
         self._warned = _warn(_advice_on_roots(model, method, truncation))
         self._deviations = truncation.deviations
@@ -100,7 +103,7 @@ def check_horizon(
     hard_periods = [
         p for p in hard_periods if p.exogenous.any() or np.any(p.state != model.steady_state)
     ]
-    if not hard_periods or not len(model.forward):
+    if not hard_periods or not len(model.forward) or needs_fit(model, method):
         return False
     return _warn(_Trial(model, hard_periods, min(kept, method.horizon), scale).advice(method))
 

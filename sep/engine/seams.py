@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from sep.errors import ModelError
 from sep.model.model import Array, Model
 from sep.model.scale import variable_scale
 from sep.solve.rules import first_order
@@ -15,11 +16,15 @@ from sep.solve.rules import first_order
 SEAM_TOLERANCE = 1e-11
 """On each state, as a share of 1 + |value|. Other variables can magnify it a few hundred times."""
 NEVER = 10**9
+_GUESSED_ROOT = 0.9
 
 
 def slowest_root(model: Model) -> float:
     """The modulus of the first-order rule's largest root."""
-    transition = first_order(model).ghx[model.states]
+    try:
+        transition = first_order(model).ghx[model.states]
+    except ModelError:  # a fit needs no stable steady state, and seams are checked in any case
+        return _GUESSED_ROOT
     return float(np.abs(np.linalg.eigvals(transition)).max(initial=0.0))
 
 

@@ -115,7 +115,7 @@ def accuracy(
     rule = policies.measuring_rule(model, methods, check_quadrature, check_nodes)
     _caution(equations, units, bool(orders))
     work = sample.replications * (sample.length + sample.periods * len(rule.weights))
-    settings = policies.engine_settings(model, methods, initial, work)
+    settings = policies.engine_settings(model, methods, initial, sample.shocks, work)
     settings += policies.rule_settings(model, orders, pruned, initial)
     advance = progress_counter(progress, len(settings) * work)
     found = _measure_all(where, advance, settings, sample, units, rule)

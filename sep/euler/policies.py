@@ -11,10 +11,10 @@ from perturb import Rule, unpruned
 from perturb.errors import ExplosionError
 from perturb.pruning import Grade, PrunedSystem
 from sep.engine.blueprint import Blueprint
-from sep.engine.engine import Engine
 from sep.engine.euler_errors import EnginePolicy, SimulatedPath
+from sep.engine.fitted import make_engine
 from sep.errors import Failure, InputError
-from sep.fitted.obtain import engine_for
+from sep.fitted.obtain import covering, engine_for
 from sep.inputs.options import choose_methods
 from sep.inputs.start import initial_state
 from sep.model.distributions import innovations
@@ -64,12 +64,15 @@ def distinct_methods(model: Model, method: Any, chosen: dict[str, Any]) -> list[
 
 
 def engine_settings(
-    model: Model, methods: list[Method], initial: Any, periods: int
+    model: Model, methods: list[Method], initial: Any, given: Array | None, periods: int
 ) -> list[Setting]:
     settings = []
     for method in methods:
         engine = engine_for(model, method, periods=periods)
         state = initial_state(model, engine.method, initial, engine=engine)
+        engine = covering(
+            engine, state, np.zeros((1, len(model.shocks))) if given is None else given
+        )
         build = partial(_engine_policy, method=engine.method, fit=engine.fit, periods=periods)
         policy = Blueprint(EnginePolicy(engine), model, build)
         settings.append(Setting(_label(method, methods), state, policy, method, engine.fit))
@@ -77,7 +80,7 @@ def engine_settings(
 
 
 def _engine_policy(model: Model, **options: Any) -> EnginePolicy:
-    return EnginePolicy(Engine(model, **options))
+    return EnginePolicy(make_engine(model, **options))
 
 
 def rule_settings(model: Model, orders: list[int], pruned: bool, initial: Any) -> list[Setting]:

@@ -1,136 +1,228 @@
-"""The fixed point: tails whose wedges are those that their own solutions imply."""
+"""A fit on one cloud: choose its form, and iterate until it reproduces itself."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.sparse.linalg import LinearOperator, gmres
 
-from sep.engine.seams import slowest_root
-from sep.errors import SolveError
-from sep.fitted.anderson import Anderson
-from sep.fitted.form import Form
-from sep.fitted.measure import Measured, fine_rule, measure
-from sep.fitted.points import Points
-from sep.fitted.probe import Probe
-from sep.fitted.regression import Regression, choose_regression
-from sep.fitted.sample import fitting_paths, fitting_sample
-from sep.fitted.sensitivity import sensitivity
-from sep.kernel.system import Integers, Tails
-from sep.model.model import Array, Model
+from sep.algebra.basis import logged
+from sep.fitted.cloud import Cloud, Moved, NoFit, regression
+from sep.fitted.measure import Successors
+from sep.fitted.selection import Design, select
+from sep.kernel.fitted import Fit, indices_of
+from sep.model.model import Array
 
+MOST_LOST = 0.01
+"""A point is left out if the chance of a shock without a solution is larger."""
+SETTLED = 0.5
+"""The iteration ends at a step below this share of what the basis leaves unexplained."""
+MOST_STEPS, MOST_SETBACKS = 25, 4
+MOST_LEFT_OUT = 0.005
+"""Of the cloud's weight, in one stage."""
+RUNAWAY = 30.0
+"""A point runs away if its expectations move so many times more than the average point's."""
+FARTHEST_SHIFT = 2.0
+"""Of the next states from the points, in standard deviations."""
+LEANING = 0.25
+_POSITIVE = 0.05
+"""A logarithm is considered for what stays above this share of its mean."""
 log = logging.getLogger("sep.fit")
 
-STAGES = (0.1, 0.01, 1e-4)
-"""Risk moves the states that the model visits, so each stage samples them anew. It ends when a
-round would change no wedge by more than this share of its size."""
-MOST_ROUNDS = 100
-STATES_A_FUNCTION = 16
-FEWEST_STATES = 256
-_NODES, _MOST_NODES_IN_PRODUCT = 25, 50
-_PATIENCE = 15
-"""Rounds without a smaller change."""
-_MOST_HALVINGS = 5
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Least squares of the terms' indices on a basis, at weighted points."""
+
+    design: Design
+    mass: Array
+    """Each point's real weight. The regression leans further towards rare points."""
+    signs: Array
+    cloud: Cloud
+    orientation: float
+
+    @classmethod
+    def of(
+        cls,
+        cloud: Cloud,
+        successors: Successors,
+        mass: Array,
+        fit: Fit,
+        size: int,
+        ridge: float,
+    ) -> tuple["Regression", Array]:
+        """One that suits the expectations that follow from `fit`; and those."""
+        measured = successors.expectations(fit)
+        kept = (successors.lost < MOST_LOST) & np.isfinite(measured).all(axis=1)
+        if (~kept) @ mass > 0.1 * mass.sum():
+            raise NoFit("from many states, a likely shock leaves no solution")
+        successors.keep(kept)
+        inputs, measured = successors.points[:, cloud.solver.split.inputs], measured[kept]
+        weights = mass[kept] ** LEANING
+        logs, signs, misfit = _straightest(inputs, measured, cloud.moving)
+        atoms = cloud.atoms(inputs, logs, misfit)
+        design = select(atoms, inputs, weights, indices_of(measured, signs), size, ridge)
+        return cls(design, mass[kept], signs, cloud, fit.orientation), measured
+
+    @property
+    def weights(self) -> Array:
+        return self.mass**LEANING
+
+    def on(self, kept: np.ndarray) -> "Regression":
+        """With only those points."""
+        basis, triangle, orthonormal = self.design
+        gone = orthonormal[:, ~kept]
+        factor = np.linalg.cholesky((1 + 1e-6) * np.eye(len(gone)) - gone @ gone.T)
+        rest = solve_triangular(factor, orthonormal[:, kept], lower=True)
+        return replace(self, design=Design(basis, triangle @ factor, rest), mass=self.mass[kept])
+
+    def projected(self, fit: Fit) -> Array:
+        return self.design.triangle.T @ fit.coefficients
+
+    def project(self, measured: Array) -> tuple[Array, Array]:
+        """The coefficients on the orthonormal basis, and the norm of what each term leaves."""
+        targets = indices_of(measured, self.signs) * self.weights[:, None]
+        found = self.design.orthonormal @ targets
+        return found, np.linalg.norm(targets - self.design.orthonormal.T @ found, axis=0)
+
+    def fit(self, projected: Array) -> Fit:
+        coefficients = solve_triangular(self.design.triangle.T, projected, check_finite=False)
+        guess, centre = self.cloud.guess, np.median(self.cloud.values, axis=0)
+        return Fit(self.design.basis, coefficients, self.signs, guess, centre, self.orientation)
 
 
-@dataclass(frozen=True)
-class Converged:
-    tails: Tails
-    rounds: int
-    states: int
-    stepped_back: int
-    """How many of the states were moved towards rest, as they had no solution."""
+class Iteration:
+    """Newton's method on the coefficients, with Anderson's acceleration for its rough Jacobian.
+
+    Far enough out, many models have no equilibrium: deep in a liquidity trap, deflation feeds on
+    itself. Rare points from which the iteration runs away are left out, and the region ends there.
+    """
+
+    def __init__(
+        self, regression: Regression, fine: Successors, coarse: Successors, patience: float
+    ) -> None:
+        """The `coarse` nodes give the Jacobian.
+
+        Below 1, `patience` shortens the agents' foresight in it, which turns the steps towards
+        those of plain time iteration.
+        """
+        self.regression, self._fine, self._coarse = regression, fine, coarse
+        self._patience, self._spare = patience, MOST_LEFT_OUT * regression.mass.sum()
+
+    def settle(self, measured: Array) -> Fit:
+        """From the expectations that were last `measured`."""
+        current, _ = self.regression.project(measured)
+        scale = np.linalg.norm(current[1:], axis=0) + 1e-6 * np.abs(current[0]) + 1e-12
+        inputs = self._fine.solver.split.inputs
+        history: list[tuple[Array, Array]] = []
+        safe, shortest, newton, setbacks = self.regression.fit(current), np.inf, None, 0
+        for count in range(MOST_STEPS):
+            fit = self.regression.fit(current)
+            before, measured = measured, self._fine.expectations(fit)
+            shift, spread = self._fine.shift(), self._fine.points.std(axis=0)[inputs]
+            if (far := np.abs(shift) > FARTHEST_SHIFT * spread).any():
+                raise Moved(shift * far)
+            indices = indices_of(measured, fit.signs)
+            lost = ~(np.isfinite(indices).all(axis=1) & (self._fine.lost < 5 * MOST_LOST))
+            size = np.inf
+            if not lost.any():
+                image, misfit = self.regression.project(measured)
+                newton = newton or _Newton(
+                    self.regression, self._coarse, fit, scale, self._patience
+                )
+                step = newton.step(image - current)
+                size = float(np.linalg.norm(step / scale))
+                log.debug("  step %d: %.1e, misfit %s", count, size, misfit / scale)
+                limit = SETTLED * misfit + 1e-10 * scale + 1e-13 * np.abs(current[0])
+                if (np.linalg.norm(step, axis=0) <= limit).all():
+                    return self.regression.fit(current + step)
+            if size < shortest * (0.7 if len(history) > 1 else 2):
+                safe, shortest = fit, size
+                history.append((current + step, step / scale))
+                current = _anderson(history)
+                continue
+            setbacks += 1
+            if setbacks > MOST_SETBACKS:
+                break
+            self._fine.take_back()
+            suspects = (
+                lost if lost.any() else self._runaways(indices - indices_of(before, fit.signs))
+            )
+            measured = before[self._leave_out(suspects)]
+            there, here = (self.regression.projected(each) for each in (fit, safe))
+            current, history, newton, shortest = (there + here) / 2, [], None, np.inf
+        raise NoFit("the expectations do not settle")
+
+    def _runaways(self, moves: Array) -> np.ndarray:
+        moves = np.abs(moves - np.median(moves, axis=0))
+        return np.asarray((moves / (moves.mean(axis=0) + 1e-300)).max(axis=1) > RUNAWAY)
+
+    def _leave_out(self, suspects: np.ndarray) -> np.ndarray:
+        """As many as can be spared, the rarest first. Returns the points that stay."""
+        mass, kept = self.regression.mass, np.ones(len(suspects), bool)
+        rows = np.flatnonzero(suspects)[np.argsort(mass[suspects])]
+        kept[rows[np.cumsum(mass[rows]) <= self._spare]] = False
+        self._spare -= mass[~kept].sum()
+        log.debug("  left out %d of %d", (~kept).sum(), suspects.sum())
+        self.regression = self.regression.on(kept)
+        self._fine.keep(kept)
+        self._coarse.keep(kept)
+        return kept
 
 
-class FixedPoint:
-    def __init__(self, model: Model, horizon: int) -> None:
-        self._horizon = horizon
-        self._pilot = fitting_paths(Probe(model, Tails.plain(model), horizon))
-        self._form = form = Form(model, self._pilot)
-        self._basis, self._weights = form.blank, np.zeros((form.size, len(form.terms)))
-        self._probe = Probe(
-            model, form.tails(self._basis, self._weights, model.steady_state), horizon
-        )
-        self._rule = fine_rule(model, _NODES, _MOST_NODES_IN_PRODUCT)
-        self._count = min(max(FEWEST_STATES, STATES_A_FUNCTION * form.size), len(self._pilot.lag))
-        self._rounds, self._change = 0, np.inf
+class _Newton:
+    def __init__(
+        self, regression: Regression, nodes: Successors, fit: Fit, scale: Array, patience: float
+    ) -> None:
+        design, weights = regression.design, regression.weights[:, None, None]
+        self._scale, self._back = scale, design.orthonormal.astype(np.float32)
+        inverse = solve_triangular(design.triangle, np.eye(len(design.triangle)), lower=True)
+        self._parts = []
+        for slopes, features in nodes.response(fit, design.basis):
+            rows = np.flatnonzero(slopes.any(axis=(1, 2)))
+            slopes = (patience * weights * slopes * scale / scale[:, None])[rows]
+            features = (features[rows] @ inverse.T).astype(np.float32)
+            self._parts.append((rows, slopes.astype(np.float32), features))
 
-    def solve(self) -> Converged:
-        for tolerance in STAGES:
-            measured = self._converge(self._sample_anew(), tolerance)
-            if not self._weights.any() and self._change <= STAGES[-1]:
-                break  # risk has no effect
-        moved = int(np.count_nonzero(measured.stepped_back))
-        return Converged(self._probe.tails, self._rounds, len(measured.inputs), moved)
+    def step(self, change: Array) -> Array:
+        def apply(flat: Array) -> Array:
+            moves = flat.reshape(change.shape).astype(np.float32)
+            effect = np.zeros((self._back.shape[1], change.shape[1]), np.float32)
+            for rows, slopes, features in self._parts:
+                effect[rows] += np.einsum("pij,pj->pi", slopes, features @ moves)
+            return flat - (self._back @ effect).ravel()
 
-    def _sample_anew(self) -> Measured:
-        visited = fitting_paths(self._probe) if self._weights.any() else self._pilot
-        sample = fitting_sample(visited, self._form.gaps, self._count)
-        measured = self._measure(sample, np.zeros(len(sample.lag), np.int64))
-        if measured is None:
-            raise self._failure("from most states that it visits, some shock has no solution")
-        return measured
+        operator = LinearOperator((change.size, change.size), apply, dtype=float)
+        found, _ = gmres(operator, (change / self._scale).ravel(), rtol=1e-2, restart=60, maxiter=1)
+        return np.asarray(found.reshape(change.shape) * self._scale)
 
-    def _converge(self, measured: Measured, tolerance: float) -> Measured:
-        """On one sample and in one basis."""
-        regression, anderson = self._change_basis(measured), None
-        history: list[float] = []
-        while True:
-            matrix = self._basis.matrix(measured.inputs)
-            anderson = anderson or Anderson(matrix, measured.trust[:, None] / measured.sizes)
-            image = regression.weights(measured, measured.wedges)
-            self._report(anderson.size(image - self._weights))
-            # Until the first step, the probe still holds the last stage's basis.
-            if self._change <= tolerance and (history or not self._weights.any()):
-                return measured
-            history.append(self._change)
-            stalls = min(history[:-_PATIENCE], default=np.inf) <= min(history)
-            if stalls or self._rounds >= MOST_ROUNDS:
-                raise self._failure("it does not settle")
-            measured, whole = self._step(anderson.next(self._weights, image), measured)
-            if measured.sample_changed or not whole:
-                anderson = None
 
-    def _change_basis(self, measured: Measured) -> Regression:
-        """To one that suits this sample, with the wedges as near as can be to what they were."""
-        slopes = sensitivity(self._form, self._probe, measured, self._rule)
-        # At first risk moves the kinks a long way, and a cusp beside its kink folds the tails.
-        with_cusps = bool(self._weights.any())
-        regression = choose_regression(self._form, measured, slopes, with_cusps=with_cusps)
-        in_force = self._basis.matrix(measured.inputs) @ self._weights
-        self._basis, self._weights = regression.basis, regression.weights(measured, in_force)
-        return regression
+def _anderson(history: list[tuple[Array, Array]]) -> Array:
+    images, steps = (
+        np.array([each.ravel() for each in part]) for part in zip(*history, strict=True)
+    )
+    mix = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-8)[0]
+    return np.asarray(images[-1] - mix @ np.diff(images, axis=0)).reshape(history[0][0].shape)
 
-    def _step(self, target: Array, last: Measured) -> tuple[Measured, bool]:
-        """Move the weights towards the target; also returns whether they went the whole way."""
-        terminal = self._probe.tails.terminal
-        for halvings in range(1 + _MOST_HALVINGS):
-            weights = self._weights + (target - self._weights) / 2**halvings
-            rests = self._probe.take(self._form.tails(self._basis, weights, terminal))
-            if rests and (measured := self._measure(last.sample, last.stepped_back)):
-                self._weights = weights
-                return measured, halvings == 0
-        lost = "most of its states lose their solution" if rests else "it has no point of rest"
-        raise self._failure(f"as the risk is taken in, {lost}")
 
-    def _measure(self, sample: Points, stepped_back: Integers) -> Measured | None:
-        """None if the fit would rest on too few of the states that it set out with."""
-        self._rounds += 1
-        found = measure(self._form, self._probe, sample, self._rule, stepped_back)
-        untouched = np.count_nonzero(found.stepped_back == 0) if found else 0
-        return found if 2 * untouched > self._count else None
+def _straightest(
+    inputs: Array, measured: Array, moving: np.ndarray
+) -> tuple[np.ndarray, Array, Array]:
+    """Logarithms or levels, as a linear fit prefers: for the inputs, and for each term.
 
-    def _report(self, change: float) -> None:
-        self._change = change
-        log.info("fitting the risk term, round %d: it changes by %.1e", self._rounds, change)
-
-    def _failure(self, cause: str) -> SolveError:
-        where = f"round {self._rounds}"
-        if np.isfinite(self._change):
-            where += f"; the last change was {self._change:.1e}, and {STAGES[-1]:.0e} is needed"
-        is_short = slowest_root(self._form.model) ** self._horizon > 0.01
-        longer = "a longer --horizon, " if is_short else ""
-        return SolveError(
-            f"--hybrid fitted did not converge on {self._form.model.name}: {cause} ({where}). "
-            "With this much risk the model may have no equilibrium, which a method with riskless "
-            f"tails cannot see. Try {longer}smaller shocks, a bound further away, or --hybrid 2."
-        )
+    Returns the inputs' choice, the terms' signs as in `Fit`, and what that fit leaves.
+    """
+    means = measured.mean(axis=0)
+    signs = np.sign(means) * ((measured * np.sign(means)).min(axis=0) > 1e-6 * np.abs(means))
+    floor, options = 1e-13 * (np.abs(means) + 1e-3), []
+    positive = moving & (inputs.min(axis=0) > _POSITIVE * np.abs(inputs.mean(axis=0)))
+    for logs in (np.zeros(len(moving), bool), positive):
+        given, both = logged(inputs, logs), np.c_[measured, indices_of(measured, signs)]
+        left = both - np.c_[np.ones(len(given)), given] @ regression(given, both)
+        level, log_of = np.hsplit(left, 2)
+        errors = np.maximum([level.std(axis=0), (log_of * measured).std(axis=0)], floor)
+        better = (errors[1] < errors[0]) & (signs != 0)
+        total = np.log(np.where(better, errors[1], errors[0])).sum()
+        options.append((total, logs, signs * better, np.where(better, log_of, level)))
+    return min(options, key=lambda option: option[0])[1:]

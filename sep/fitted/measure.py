@@ -1,119 +1,107 @@
-"""The wedges that the tails' own solutions imply at the sample's states."""
+"""Expectations at a fit's points, measured by solving the next period at every node."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sep.fitted.form import Form
-from sep.fitted.points import Points
-from sep.fitted.probe import Probe
-from sep.model.distributions import loadings
-from sep.model.model import Array, Model
-from sep.solve.quadrature import Quadrature
-from sep.solve.quadrature_aligned import aligned
+from sep.algebra.basis import Basis
+from sep.kernel.fitted import Fit
+from sep.model.model import Array
+from sep.solve.fitted import FittedSolver, Periods, means
 
-STEP_BACK = 0.75
-"""What is left of a state's distance from rest, after it turns out to have no solution."""
-OUTLYING = 2.0
-"""Where a wedge starts to lose weight: so many times further from the median than 9 in 10 are."""
-_MOST_STEPS_BACK = 4
-_SMALLEST_WEDGE = 1e-5
-"""As a share of 1 + its term. The solver's own error must not count against a smaller one."""
+COARSE_STEP = 3e-4
+"""At a node, Newton ends after a step this small. The error is about its square."""
+PATTERNS = 2
+_NODES_A_TASK = 8192
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+"""`map`, perhaps on several threads."""
 
 
-@dataclass(frozen=True)
-class Implied:
-    """A row a state; NaN where a child has no solution."""
+class Successors:
+    """The periods that can follow some points. Each solve starts from the last one's values."""
 
-    wedges: Array
-    terms: Array
-    """In the units of their wedges."""
-    gaps: Array
-    """Without a shock next period."""
-    surprises: Array
-    """The standard deviation of each gap over next period's shocks."""
+    def __init__(
+        self, solver: FittedSolver, points: Array, rules: tuple[Array, Array], spread: Spread
+    ) -> None:
+        self.solver, self.points, self._rules, self._spread = solver, points, rules, spread
+        self._variants = np.arange(len(points)) % len(rules[1])
+        self._values: Array | None = None
+        self._before: Array | None = None
+        self.lost = np.zeros(len(points))
+        """For each point, the chance of a shock that leaves no solution."""
 
+    def keep(self, rows: np.ndarray) -> None:
+        self.points, self._variants = self.points[rows], self._variants[rows]
+        self.lost, self._before = self.lost[rows], None
+        self._values = None if self._values is None else self._values[rows]
 
-@dataclass(frozen=True)
-class Measured(Implied):
-    """At the states that have a solution at every node."""
+    def expectations(self, fit: Fit) -> Array:
+        """(points, terms), over the nodes that have a solution."""
+        values = np.empty((len(self.points), self._rules[1].shape[1], self.points.shape[1]))
+        self.lost = np.empty(len(self.points))
 
-    sample: Points
-    inputs: Array
-    stepped_back: NDArray[np.int64]
-    """How often each state has been moved towards rest."""
-    sample_changed: bool
+        def measure(rows: slice) -> Array:
+            solved, weights = self._solve(fit, rows)
+            values[rows], self.lost[rows] = solved.values, 1 - weights.sum(axis=1)
+            return means(weights, solved.terms)
 
-    @property
-    def floors(self) -> Array:
-        return _SMALLEST_WEDGE * (1 + np.abs(self.terms).mean(axis=0))
+        found = np.concatenate(self._spread(measure, self._tasks()))
+        self._before, self._values = self._values, values
+        return found
 
-    @property
-    def trust(self) -> Array:
-        """A weight for each row. Next to a fold a wedge is unbounded, and must not set the fit."""
-        distances = np.abs(self.wedges - np.median(self.wedges, axis=0))
-        distances /= OUTLYING * np.quantile(distances, 0.9, axis=0) + self.floors
-        return 1 / np.sqrt(1 + distances.max(axis=1) ** 2)
+    def shift(self) -> Array:
+        """How far the inputs lie from the points', on average, after the last solve."""
+        assert self._values is not None
+        inputs, some = self.solver.split.inputs, slice(None, None, 8)
+        values, weights = self._values[some][..., inputs], self._rules[1][self._variants[some]]
+        moves = means(weights * np.isfinite(values).all(axis=2), values) - self.points[some, inputs]
+        return np.asarray(np.ma.masked_invalid(moves).mean(axis=0).filled(0))
 
-    @property
-    def sizes(self) -> Array:
-        """Of each wedge."""
-        return np.sqrt(np.average(self.wedges**2, 0, self.trust**2)) + self.floors
+    def take_back(self) -> None:
+        """Forget the last solve, so that the nodes that it lost are not lost for good."""
+        self._values = self._before
 
+    def response(self, fit: Fit, basis: Basis) -> list[tuple[Array, Array]]:
+        """How the terms' indices at the points move with the coefficients.
 
-def fine_rule(model: Model, nodes: int, most_in_product: int) -> Quadrature:
-    points, weights = aligned(model, nodes, most_in_product)
-    return Quadrature(points @ loadings(model).T, weights)
+        Next period's indices move by the basis at each node, and the terms by their slopes there.
+        Few patterns across the nodes describe those slopes. For each pattern this gives its slopes
+        (points, terms, terms), and the basis summed over it (points, products).
+        """
+        solver, terms = self.solver, len(fit.signs)
 
+        def measure(rows: slice) -> list[Array]:
+            solved, weights = self._solve(fit, rows, slopes=terms)
+            forward, by_leads = solver.term_slopes(self.points[rows, None], solved.values)
+            slopes = np.nan_to_num(by_leads @ solved.slopes[:, :, forward], posinf=0, neginf=0)
+            levels = np.where(fit.signs, means(weights, solved.terms), 1)
+            weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+            inputs = np.where(weights[..., None] > 0, solved.values, fit.centre)
+            inputs = inputs[..., solver.split.inputs].reshape(weights.size, -1)
+            features = basis(inputs, np.float32).reshape(-1, *weights.shape)
+            slopes = np.nan_to_num(slopes / levels[:, None, :, None]).reshape(*weights.shape, -1)
+            roots = np.sqrt(weights)[..., None]
+            varying = roots * (slopes - means(weights, slopes)[:, None])
+            varying = np.nan_to_num(varying / np.sqrt((slopes**2).mean(axis=(0, 1)) + 1e-300))
+            values, patterns = np.linalg.eigh(varying @ varying.mT)
+            patterns = (patterns * (values > 1e-8)[:, None])[:, :, ::-1][:, :, :PATTERNS]
+            patterns = roots * np.concatenate([roots, patterns], axis=2)
+            summed = patterns.mT.astype(np.float32) @ features.transpose(1, 2, 0).copy()
+            return [(patterns.mT @ slopes).reshape(len(weights), -1, terms, terms), summed]
 
-def measure(
-    form: Form, probe: Probe, sample: Points, rule: Quadrature, earlier: NDArray[np.int64]
-) -> Measured | None:
-    """None if half of the states have no solution. `earlier` counts their steps back so far."""
-    lag, present, shock = sample.lag.copy(), sample.present.copy(), sample.shock.copy()
-    count, rest = len(present), probe.tails.terminal
-    children = np.empty((count, len(rule.weights), len(rest)))
-    waiting, steps = np.arange(count), np.zeros(count, np.int64)
-    for attempt in range(1 + _MOST_STEPS_BACK):
-        if attempt:
-            for values, centre in ((lag, rest), (present, rest), (shock, 0.0)):
-                values[waiting] = centre + STEP_BACK * (values[waiting] - centre)
-            steps[waiting] += 1
-        children[waiting] = solve_children(probe, present[waiting], rule)
-        waiting = waiting[np.isnan(children[waiting]).any(axis=(1, 2))]
-        if 2 * len(waiting) >= count:
-            return None
-    found = implied(form, Points(form.model, lag, present, shock), children, rule)
-    good = np.isfinite(np.hstack([found.wedges, found.gaps, children[..., 0]])).all(axis=1)
-    if 2 * good.sum() <= count:
-        return None
-    kept = Points(form.model, lag[good], present[good], shock[good])
-    return Measured(
-        **{name: values[good] for name, values in vars(found).items()},
-        sample=kept,
-        inputs=kept.evaluate(form.inputs),
-        stepped_back=(earlier + steps)[good],
-        sample_changed=bool(steps.any() or not good.all()),
-    )
+        slopes, sums = map(np.concatenate, zip(*self._spread(measure, self._tasks()), strict=True))
+        return list(zip(slopes.swapaxes(0, 1), sums.swapaxes(0, 1), strict=True))
 
+    def _tasks(self) -> list[slice]:
+        stride = 4 * max(_NODES_A_TASK // (4 * self._rules[1].shape[1]), 1)
+        return [slice(start, start + stride) for start in range(0, len(self.points), stride)]
 
-def solve_children(probe: Probe, states: Array, rule: Quadrature) -> Array:
-    return probe.solve(states, np.broadcast_to(rule.nodes, (len(states), *rule.nodes.shape)))
-
-
-def implied(form: Form, sample: Points, children: Array, rule: Quadrature) -> Implied:
-    """The rule's first node is zero."""
-    lag, present, shock = sample.lag[:, None], sample.present[:, None], sample.shock[:, None]
-    ahead = Points(form.model, lag, present, shock, children)
-    later = Points(form.model, present, children, rule.nodes)
-    gaps = np.empty((*children.shape[:2], len(form.gaps)))
-    for column, gap in enumerate(form.gaps):
-        # The lead itself moves a gap that holds one. Any other gap puts its kink in the lead.
-        gaps[..., column] = (ahead if gap.has_lead else later).evaluate([gap.expression])[..., 0]
-    with np.errstate(all="ignore"):
-        terms = ahead.evaluate([term.value for term in form.terms])
-        terms /= ahead.evaluate([term.scale for term in form.terms])[:, :1]
-        wedges = rule.weights @ (terms - terms[:, :1])
-        surprises = np.sqrt(np.abs(rule.weights @ (gaps - gaps[:, :1]) ** 2))
-    return Implied(wedges, terms[:, 0], gaps[:, 0], surprises)
+    def _solve(self, fit: Fit, rows: slice, slopes: int = 0) -> tuple[Periods, Array]:
+        shocks, weights = (part[self._variants[rows]] for part in self._rules)
+        start = None if self._values is None else self._values[rows].copy()
+        solved = self.solver.solve(
+            fit, self.points[rows], shocks, start=start, step=COARSE_STEP, slopes=slopes
+        )
+        return solved, weights * (solved.solved & np.isfinite(solved.terms).all(axis=2))

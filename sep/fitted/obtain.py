@@ -1,83 +1,214 @@
-"""A model's fit: from the cache, or made and checked."""
+"""The engine of any method, with the fit that it needs: from the cache, or made now."""
 
 import functools
 import json
 import logging
 import warnings
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from sep import cache
 from sep.algebra.expression import digest
+from sep.engine.block import OUTSIDE
 from sep.engine.engine import Engine, needs_fit
-from sep.engine.fit_record import from_record, to_record
-from sep.errors import SepWarning
-from sep.fitted.check import check
-from sep.fitted.iteration import FixedPoint
-from sep.kernel.system import System
-from sep.model.model import Model
+from sep.engine.fit_record import CheckedFit, Record, future_key, to_record
+from sep.engine.fitted import FittedEngine, make_engine
+from sep.errors import SepWarning, counted
+from sep.model.expectations import split
+from sep.model.model import Array, Model
 from sep.settings import Method
-from sep.solve.kernel_newton import bytes_a_node
-from sep.solve.memory import require_memory
-from sep.solve.quadrature import quadrature_size
-from sep.solve.tree import TreeSize
+from sep.solve.fitted import FittedSolver
 from sep.version import __version__
+from sep.workers.dispatch import local_threads
 
+if TYPE_CHECKING:  # these import SciPy, which a cached fit does not need
+    from sep.fitted.stage import Stages
+
+_LONGEST_VISIT, _MOST_VISITS, _MOST_WIDENINGS = 40, 32, 2
+_LEAST_ERROR = 1e-12
 log = logging.getLogger("sep.fit")
 
 
 def engine_for(
-    model: Model, method: Method, fit: dict[str, Any] | None = None, *, periods: float = 0
+    model: Model, method: Method, fit: Record | None = None, *, periods: float = 0
 ) -> Engine:
-    """The engine of any method, with a fit made for it if it needs one and none is given."""
-    return Engine(model, method, fit=fit or fit_for(model, method), periods=periods)
+    """With a fit made for it, if it needs one and none is given."""
+    return make_engine(model, method, fit or fit_for(model, method), periods=periods)
 
 
-def fit_for(model: Model, method: Method) -> dict[str, Any] | None:
-    """Plain JSON for `from_record`, with a "report" for the user; None if none is needed."""
-    method = method.resolved(len(model.live_shocks))
+def fit_for(model: Model, method: Method) -> Record | None:
+    """Plain JSON, with a "report" and the "errors" for the user; None if no fit is needed."""
     if not needs_fit(model, method):
         return None
-    size = TreeSize.of(method, quadrature_size(model, method))
-    require_memory(method, size, bytes_a_node(System(model)))  # now, not after the fit
-    # One fit serves every tree and both solvers; only its check depends on the tree.
-    method = replace(method, solver="kernel", on_failure="stop", tolerance=Method().tolerance)
+
+    def make() -> Record:
+        from sep.fitted.stationary import Stationary
+
+        log.info("fitting the expectations of %s", model.name)
+        solver = FittedSolver(model, split(model))
+        with _stages(solver) as stages:
+            found = Stationary(stages).from_nothing()
+        return _record(solver, {"": found.checked}, found.errors, found.shortfall)
+
     laws = {name: str(law) for name, law in model.distributions.items()}
-    name = cache.key(
-        "fit",
-        _source(),
-        (digest(model.residuals), model.unknowns, model.shocks, model.steady_state.tolist()),
-        (model.covariance.tolist(), laws, method.horizon),
-    )
-    fit = json.loads(cache.remember(name, lambda: _fit(model, method.horizon)))
-    checked = cache.remember(cache.key(name, method), lambda: _check(model, method, fit))
-    fit |= json.loads(checked)
+    equations = (digest([*model.residuals, *(b.binds for b in model.bounds)]), model.unknowns)
+    fit = _remembered(make, equations, model.shocks, laws, model.steady_state, model.covariance)
     if fit["shortfall"]:
-        message = f"on {model.name}, --hybrid fitted {fit['shortfall']}. {fit['report']}"
+        message = f"the fit of {model.name} {fit['shortfall']}; see each variable's method_error"
         warnings.warn(message, SepWarning, stacklevel=2)
     return fit
 
 
-def _fit(model: Model, horizon: int) -> bytes:
-    log.info("fitting the risk term of %s", model.name)
-    found = FixedPoint(model, horizon).solve()
-    counts = {"rounds": found.rounds, "states": found.states, "stepped_back": found.stepped_back}
-    return json.dumps(to_record(model, found.tails) | counts).encode()
+def covering(
+    engine: Engine, state: Array, surprises: Array, known: Mapping[int, Array] | None = None
+) -> Engine:
+    """An engine whose fit holds along this path. Any other kind of engine is returned as it is.
+
+    `known` has, by the period from 0 in which they learn it, all that agents then know of shocks.
+    """
+    if not isinstance(engine, FittedEngine):
+        return engine
+    known = {0: np.zeros((0, surprises.shape[1])), **(known or {})}
+    visits: list[tuple[Array, Array]] = []
+    for widenings in range(_MOST_WIDENINGS + 1):
+        engine, found = _along(engine, state, surprises, known)
+        if not found or widenings == _MOST_WIDENINGS:
+            break
+        visits += found[:: -(-len(found) // _MOST_VISITS)]
+        if (wider := _widened(engine, visits)) is engine:
+            break
+        engine = wider
+    return engine
 
 
-def _check(model: Model, method: Method, fit: dict[str, Any]) -> bytes:
-    log.info("checking the fitted risk term on new states")
-    checked = check(model, method, from_record(model, fit))
-    report = f"The fitted risk term converged in round {fit['rounds']} on {fit['states']:,} states"
-    if fit["stepped_back"]:
-        report += f", {fit['stepped_back']:,} of them moved inwards for lack of a solution"
-    verdict = {"check": asdict(checked), "shortfall": checked.shortfall}
-    return json.dumps(verdict | {"report": f"{report}. {checked}"}).encode()
+def _along(
+    engine: FittedEngine, state: Array, surprises: Array, known: Mapping[int, Array]
+) -> tuple[FittedEngine, list[tuple[Array, Array]]]:
+    """With fits for what is announced; and where the path leaves the model's own fit."""
+    visits, starts = [], sorted(known)
+    last = starts[-1] + len(known[starts[-1]]) + 1
+    surprises = np.pad(surprises, [(0, max(last - len(surprises), 0)), (0, 0)])
+    for start, stop in zip(starts, [*starts[1:], len(surprises)], strict=True):
+        announced = known[start][: np.flatnonzero(known[start].any(axis=1)).max(initial=-1) + 1]
+        if future_key(announced[1:]) not in engine.fits:
+            engine = _with_announced(engine, state, surprises[start:], announced)
+        block = engine.run(state, surprises[start:stop], announced=announced)
+        path, shocks = np.vstack([state, block.values]), surprises[start:stop].copy()
+        shocks[: len(announced)] += announced[: len(shocks)]
+        trouble = np.append(block.status == OUTSIDE, block.failure is not None)
+        period = max(len(announced) - 1, 0)
+        while (later := np.flatnonzero(trouble[period:])).size:
+            period += int(later[0])
+            stretch = np.pad(shocks[period:][:_LONGEST_VISIT], [(0, _LONGEST_VISIT), (0, 0)])
+            visits.append((engine.padded(np.nan_to_num(path[period])), stretch[:_LONGEST_VISIT]))
+            period += _LONGEST_VISIT
+        if block.failure:
+            break
+        state = path[-1]
+    return engine, visits
+
+
+def _widened(engine: FittedEngine, visits: list[tuple[Array, Array]]) -> FittedEngine:
+    solver, (states, shocks) = engine.periods_solver, map(np.array, zip(*visits, strict=True))
+    shocks = shocks[:, : np.flatnonzero(shocks.any(axis=(0, 2))).max(initial=0) + 1]
+
+    def make() -> Record:
+        from sep.fitted.stationary import Stationary, Visits
+
+        log.info("widening the fit of %s to the states of this run", engine.model.name)
+        with _stages(solver) as stages:
+            found = Stationary(stages, Visits(states, shocks)).widened(engine.fits[""].fit)
+        return _record(solver, {"": found.checked}, found.errors, found.shortfall) if found else {}
+
+    fit = _remembered(make, engine.fit, states, shocks)
+    return FittedEngine(engine.model, engine.method, fit=fit) if fit else engine
+
+
+def _with_announced(
+    engine: FittedEngine, state: Array, surprises: Array, announced: Array
+) -> FittedEngine:
+    solver, earlier, surprises = (
+        engine.periods_solver,
+        engine.fit or {},
+        surprises[: len(announced)],
+    )
+
+    def make() -> Record:
+        from sep.fitted.announced import Induction
+
+        log.info("fitting %s in %s", engine.model.name, counted(len(announced), "announced period"))
+        with _stages(solver) as stages:
+            start = engine.padded(np.nan_to_num(state))
+            checked, errors = Induction(
+                stages, engine.fits[""].fit, start, surprises, announced
+            ).solve()
+        fits = {future_key(announced[t + 1 :]): each for t, each in enumerate(checked)}
+        errors = np.maximum(errors[: len(earlier["errors"])], list(earlier["errors"].values()))
+        return _record(solver, engine.fits | fits, errors, earlier["shortfall"])
+
+    fit = _remembered(make, earlier, state, surprises, announced)
+    return FittedEngine(engine.model, engine.method, fit=fit)
+
+
+def _record(
+    solver: FittedSolver, fits: dict[str, CheckedFit], errors: Array, shortfall: str
+) -> Record:
+    model, split, basis = solver.model, solver.split, fits[""].fit.basis
+    report = (
+        f"The fit gives {counted(len(split.terms), 'expectation')} as a sum of "
+        f"{counted(len(basis.products), 'function')} of {counted(len(split.inputs), 'state')}"
+    )
+    if len(fits) > 1:
+        report += f", with a fit of its own for {counted(len(fits) - 1, 'announced period')}"
+    least = _LEAST_ERROR * (1 + np.abs(model.steady_state))
+    by_name = dict(
+        zip(
+            model.variables,
+            np.fmax(errors[: len(model.variables)], least[: len(model.variables)]).tolist(),
+            strict=True,
+        )
+    )
+    return to_record(model, split, fits) | {
+        "report": f"{report}.",
+        "errors": by_name,
+        "shortfall": shortfall,
+    }
+
+
+@contextmanager
+def _stages(solver: FittedSolver) -> Iterator["Stages"]:
+    from threadpoolctl import threadpool_limits
+
+    from sep.fitted.stage import Stages
+
+    threads = ThreadPoolExecutor(local_threads())
+    try:
+        # BLAS on one thread sums in one order, so the fit does not depend on the number of cores.
+        with threadpool_limits(1):
+            yield Stages(solver, threads)
+    finally:
+        threads.shutdown(cancel_futures=True)
+
+
+def _remembered(make: Callable[[], Record], *inputs: object) -> Record:
+    exact = [x.tolist() if isinstance(x, np.ndarray) else x for x in inputs]
+    name = cache.key("fit", _source(), exact)
+    return dict(json.loads(cache.remember(name, lambda: json.dumps(make()).encode())))
 
 
 @functools.cache
 def _source() -> str:
     here = Path(__file__).parent
-    rules = [*(here.parent / "solve").glob("quadrature*.py"), here.parent / "solve" / "gaps.py"]
-    return __version__ + cache.source_digest(*here.glob("*.py"), *rules)
+    others = (
+        "model/expectations.py",
+        "algebra/basis.py",
+        "engine/fit_record.py",
+        "solve/fitted.py",
+    )
+    files = [*here.glob("*.py"), *(here.parent / name for name in others)]
+    return __version__ + cache.source_digest(*files)

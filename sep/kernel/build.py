@@ -27,7 +27,7 @@ NODES_WORTH_SPECIALISING = 10**7
 _MOST_GENERAL_KERNELS = 8
 _PACKAGE = Path(__file__).parent
 # Read on import, so that it names the code that runs even if the files change later.
-_SOURCE = cache.source_digest(
+SOURCE = cache.source_digest(
     *_PACKAGE.glob("*.py"),
     *(_PACKAGE.parent / "algebra" / name for name in ("expression.py", "gradient.py")),
 )
@@ -55,7 +55,7 @@ def build_kernel(system: System, steady_rule: Array, tails: int, nodes: float = 
     cpu, model, general = target_cpu(), system.model, system.general[0]
     lanes = cpu.width_for(tails)
     shape = (model.unknowns, model.shocks, digest(general.residuals), len(system.general[1]))
-    key = ("kernel", _SOURCE, toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, shape)
+    key = ("kernel", SOURCE, toolchain(), cpu, lanes, MOST_STRAIGHT_OPERATIONS, shape)
     shares = nodes < NODES_WORTH_SPECIALISING and not system.has_own_tails
     values = (system.general[1].tolist(), model.steady_state.tolist(), system.scale.tolist())
     variants: list[object] = [*range(_MOST_GENERAL_KERNELS * shares)]

@@ -95,10 +95,21 @@ def block_order(system: System) -> BlockOrder:
     present = np.zeros((size, size), bool)
     present[pattern.equation[pattern.shift == 0], pattern.variable[pattern.shift == 0]] = True
     numbers = system.steady_jacobian[1] * system.scale / system.equation_scale[:, None]
-    open_rows, open_columns = np.ones(size, bool), ~np.isin(np.arange(size), system.states)
-    filled, rows, columns = present.copy(), [], []
-    for allowed in (~_rows_with_bounds(system), open_rows):
-        while True:
+    others = np.setdiff1d(np.arange(size), system.states)
+    rows, order = sparse_order(numbers[:, others], present[:, others], ~_rows_with_bounds(system))
+    columns = others[order].tolist()
+    factors = present[rows][:, columns]
+    for k in range(len(columns)):
+        factors[k + 1 :, k + 1 :] |= np.outer(factors[k + 1 :, k], factors[k, k + 1 :])
+    return BlockOrder(np.array(rows), np.array([*columns, *system.states]), factors)
+
+
+def sparse_order(numbers: Array, filled: Booleans, first: Booleans) -> tuple[list[int], list[int]]:
+    """Rows and columns in the order of Markowitz's pivots, which start among the rows `first`."""
+    numbers, filled, rows, columns = numbers.copy(), filled.copy(), [], []
+    open_rows, open_columns = np.ones(len(filled), bool), np.ones(filled.shape[1], bool)
+    for allowed in (first, open_rows):
+        while open_columns.any():
             active = filled & open_rows[:, None] & open_columns
             chosen = _markowitz(np.abs(numbers) * active, active, allowed)
             if chosen is None:
@@ -109,11 +120,7 @@ def block_order(system: System) -> BlockOrder:
             open_rows[row] = open_columns[column] = False
             _clear_below(numbers, filled, row, column, active[:, column] & open_rows)
     rows += np.flatnonzero(open_rows).tolist()
-    columns += np.flatnonzero(open_columns).tolist()
-    factors = present[rows][:, columns]
-    for k in range(len(columns)):
-        factors[k + 1 :, k + 1 :] |= np.outer(factors[k + 1 :, k], factors[k, k + 1 :])
-    return BlockOrder(np.array(rows), np.array([*columns, *system.states]), factors)
+    return rows, columns + np.flatnonzero(open_columns).tolist()
 
 
 def _clear_below(numbers: Array, filled: Booleans, row: int, column: int, below: Booleans) -> None:

@@ -5,6 +5,7 @@ follow each other, so a node finds its parent one row back and its child one row
 """
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 # Flags from `ascend`, each set if it holds in any lane.
 SUSPECT = 1  # a weak pivot, or a value that is not finite
@@ -98,3 +99,32 @@ class MatrixColumns:
 
 def _padded(length: int) -> int:
     return -(-length // CHUNK) * CHUNK
+
+
+FITTED_LANES = 4
+FITTED_STEPS = 12
+"""Newton steps in one attempt. A count above this means that the regimes were tried in turn."""
+BLOCK = 8
+"""A fit's terms are summed so many at a time."""
+
+
+@dataclass(frozen=True)
+class FittedSlots:
+    """The first slot of each part of a period whose expectations are fitted."""
+
+    lag: int
+    present: int
+    shock: int
+    input: int
+    offset: int
+    index: int
+    """What the basis gives for each term: its expectation, or the logarithm of that."""
+    slope: int
+    """Of each index by each input, an input at a time."""
+    report: int
+    """How far it is from a pole; then the terms, the gaps and the bounds."""
+
+    @classmethod
+    def of(cls, variables: int, shocks: int, inputs: int, terms: int) -> "FittedSlots":
+        sizes = (variables, variables, shocks, inputs, terms, terms, terms * inputs)
+        return cls(*accumulate(sizes, initial=0))

@@ -1,12 +1,12 @@
-"""The one structure that Python and the compiled driver share, and the driver's answers."""
+"""The structures that Python and the compiled drivers share, and the drivers' answers."""
 
 import ctypes
 from enum import IntEnum
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sep.kernel.layout import BenchSlots, MatrixColumns, Slots
+from sep.kernel.layout import BenchSlots, FittedSlots, MatrixColumns, Slots
 
 
 class Outcome(IntEnum):
@@ -71,12 +71,13 @@ REAL_ARRAYS = (
 )
 
 
-class Workspace(ctypes.Structure):
-    _fields_ = (
-        *((name, ctypes.c_int64) for name in INTEGERS),
-        *((name, ctypes.c_double) for name in REALS),
-        *((name, ctypes.c_void_p) for name in INTEGER_ARRAYS + REAL_ARRAYS),
-    )
+class Shared(ctypes.Structure):
+    """Numbers, and pointers to arrays, that compiled code reads by name."""
+
+    integers: ClassVar[tuple[str, ...]]
+    reals: ClassVar[tuple[str, ...]]
+    integer_arrays: ClassVar[tuple[str, ...]]
+    real_arrays: ClassVar[tuple[str, ...]]
 
     def __init__(self) -> None:
         super().__init__()
@@ -85,12 +86,48 @@ class Workspace(ctypes.Structure):
     def set(self, **fields: Any) -> None:
         """Set fields. Arrays are kept alive in `arrays`, and shared unless they need converting."""
         for name, value in fields.items():
-            if name in INTEGERS or name in REALS:
+            if name in self.integers or name in self.reals:
                 setattr(self, name, value)
             else:
-                dtype = np.float64 if name in REAL_ARRAYS else np.int64
+                dtype = np.float64 if name in self.real_arrays else np.int64
                 self.arrays[name] = np.ascontiguousarray(value, dtype)
                 setattr(self, name, self.arrays[name].ctypes.data)
+
+
+def fields(*names: tuple[str, ...]) -> list[tuple[str, Any]]:
+    """Of a `Shared` with those integers, reals, integer arrays and real arrays."""
+    kinds = (ctypes.c_int64, ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)
+    return [(name, kind) for group, kind in zip(names, kinds, strict=True) for name in group]
+
+
+class Workspace(Shared):
+    """For a tree."""
+
+    integers, reals, integer_arrays, real_arrays = INTEGERS, REALS, INTEGER_ARRAYS, REAL_ARRAYS
+    _fields_ = fields(integers, reals, integer_arrays, real_arrays)
+
+
+class FittedWorkspace(Shared):
+    """For periods whose expectations are fitted, one in each lane."""
+
+    integers = (
+        *("variables", "shock_count", "input_count", "term_count", "lag_count", "atom_count"),
+        *("feature_count", "report_count", "kink_count", "regime_count", "row_length"),
+        *(f"at_{name}" for name in FittedSlots.__annotations__),
+        *("read_inputs", "linearise", "differentiate", "report"),  # addresses
+        *("paths", "periods", "chained", "warm", "slope_count"),
+    )
+    reals = ("tolerance", "orientation")
+    integer_arrays = (
+        *("lags", "column_of", "kinds", "parents", "last_atoms", "entry_starts", "entry_features"),
+        *("nonzeros", "steps_out"),
+    )
+    real_arrays = (
+        *("row", "matrix", "shared", "atoms", "features", "sums", "steps", "guesses", "misses"),
+        *("maps", "entry_weights", "guess", "centre", "unit", "regimes"),
+        *("states_in", "shocks_in", "offsets_in", "values_out", "reports_out", "slopes_out"),
+    )
+    _fields_ = fields(integers, reals, integer_arrays, real_arrays)
 
 
 def aligned_zeros(size: int) -> np.ndarray:

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sep.engine import seams
-from sep.engine.block import Block
+from sep.engine.block import OUTSIDE, Block
 from sep.engine.blueprint import Blueprint, blueprint_of
 from sep.engine.engine import Engine
 from sep.errors import Failure, InputError, SepWarning, SolveError
-from sep.fitted.obtain import engine_for
+from sep.fitted.obtain import covering, engine_for
 from sep.inputs.draws import draw
 from sep.inputs.start import initial_state
 from sep.inputs.table_columns import Names
@@ -55,6 +55,8 @@ class Paths:
     binding: NDArray[np.bool_]
     shrunk: NDArray[np.int64]
     """By replication, the periods whose shocks were scaled down."""
+    outside: int
+    """The periods in which a fit was used where it does not hold."""
     failures: dict[int, Failure]
     """By replication, counted from 0 over the whole run."""
     measured_error: float
@@ -65,6 +67,7 @@ class Paths:
             np.concatenate([part.values for part in parts], axis=1),
             np.concatenate([part.binding for part in parts], axis=1),
             np.concatenate([part.shrunk for part in parts]),
+            sum(part.outside for part in parts),
             {number: why for part in parts for number, why in part.failures.items()},
             max(part.measured_error for part in parts),
         )
@@ -165,7 +168,10 @@ class Experiment:
                 shrunk[row] += np.count_nonzero(block.scale < 1)
                 if why := block.failure:
                     failures.setdefault(numbers[row], replace(why, message=where + why.message))
-        return Paths(values, binding, shrunk, failures, engine.measured_error)
+        outside = sum(
+            np.count_nonzero(x.status == OUTSIDE) for each in cases.values() for x in each
+        )
+        return Paths(values, binding, shrunk, int(outside), failures, engine.measured_error)
 
 
 def _numbers(given: Any, what: str) -> list[float]:
@@ -195,8 +201,10 @@ def is_stationary(initial: Any) -> bool:
     return isinstance(initial, str) and initial == STATIONARY
 
 
-def impulse_side(model: Model, method: Method, initial: Any, periods: int) -> Side:
-    engine = engine_for(model, method, periods=periods)
+def impulse_side(
+    model: Model, method: Method, initial: Any, experiment: Experiment, replications: int
+) -> Side:
+    engine = engine_for(model, method, periods=replications * experiment.work)
     try:
         chosen = RISKY if initial is None else STEADY if is_stationary(initial) else initial
         state = initial_state(model, engine.method, chosen, engine=engine)
@@ -207,6 +215,9 @@ def impulse_side(model: Model, method: Method, initial: Any, periods: int) -> Si
         message = f"starting from the deterministic steady state, as {cause}"
         warnings.warn(message, SepWarning, stacklevel=3)
         state, initial = model.steady_state, STEADY
+    for impulse in experiment.impulses:
+        surprises = np.outer(np.arange(experiment.periods) == 0, impulse.shocks)
+        engine = covering(engine, state, surprises, {0: model.announced})
     named = initial is None or is_named(initial) or is_stationary(initial)
     start = _STARTS[initial or RISKY] if named else "the given state"
     paths = partial(Experiment.respond, blueprint=blueprint_of(engine), state=state)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sep.engine.cost import TASK_SECONDS, VECTOR_LANES, expected_pace
+from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SolveError
 from sep.inputs.options import callers_horizon, choose_bounds, choose_method, labelled_bounds
@@ -110,8 +111,10 @@ def irf(
             burn_in=whole_number("burn_in", burn_in, 0),
             seed=seed,
         )
-        work = count * experiment.work
-        sides = {label: impulse_side(x, chosen, initial, work) for label, x in models.items()}
+        sides = {
+            label: impulse_side(x, chosen, initial, experiment, count)
+            for label, x in models.items()
+        }
     else:
         if shock is not None or size is not None or burn_in or is_stationary(initial):
             raise InputError(
@@ -131,6 +134,7 @@ def irf(
     if table and result is not None:
         save(result, table, overwrite)
     _check_horizons(findings)
+    warn_of_outside(sum(paths.outside for paths in findings.paths))
     values = np.stack(
         [paths.values[:, findings.kept, :, : len(model.variables)] for paths in findings.paths]
     )

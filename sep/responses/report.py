@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from xarray import DataArray, Dataset
 
 from sep.display import style
+from sep.display.errors import method_notes
 from sep.display.selection import Choice, choose_variables, label_name, long_name
 from sep.display.style import COLOURS, DASHES, Picture
 from sep.display.table import Page, Table
@@ -25,7 +26,11 @@ def summary(result: Dataset, variables: Choice = None) -> Page:
     tables = [_table(whole.isel(impulse=k), names) for k in range(whole.sizes["impulse"])]
     what = "Mean levels" if _is_fan(result) else "Mean responses, in each variable's own units"
     opening = f"{_heading(result)}\n{what}, with Monte Carlo standard errors in brackets."
-    return Page([opening, *tables, _caveat(result)])
+    return Page([opening, *tables, _caveat(result), *map(_filled, method_notes(result, names))])
+
+
+def _filled(line: str) -> str:
+    return textwrap.fill(line, 100, break_on_hyphens=False)
 
 
 def figure(result: Dataset, variables: Choice = None) -> Picture:

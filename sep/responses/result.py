@@ -53,7 +53,8 @@ def dataset(findings: Findings, bands: list[float]) -> "Dataset":
     pairs = list(zip(findings.sides.values(), findings.paths, strict=True))
     values = np.stack([_variables(findings, *pair, levels) for pair in pairs], axis=1)
     chances = np.stack([_chances(findings, *pair, len(levels)) for pair in pairs], axis=1)
-    columns = layout.columns(model, _DIMENSIONS)
+    fits = [side.fit for side in findings.sides.values()]
+    columns = layout.with_errors(layout.columns(model, _DIMENSIONS), fits)
     shown = [column for column in columns if column.role in ("variable", "bound")]
     arrays = np.moveaxis(np.concatenate([values, chances], axis=-1), -1, 0)
     labels = [impulse.label for impulse in experiment.impulses] or ["scenario"]
@@ -124,6 +125,7 @@ def _attrs(findings: Findings) -> dict[str, Any]:
         "replications": len(findings.kept),
         "failed_replications": len(findings.paths[0].shrunk) - len(findings.kept),
         "shrunk_periods": int(sum(paths.shrunk[findings.kept].sum() for paths in findings.paths)),
+        "outside_periods": sum(paths.outside for paths in findings.paths),
         "burn_in": experiment.burn_in,
         "seed": experiment.seed,
     }

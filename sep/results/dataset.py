@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from sep.results.layout import MESSAGE, PERIOD, REPLICATION, Layout
+from sep.results.layout import MESSAGE, PERIOD, REPLICATION, Layout, with_errors
 from sep.results.run import Memory, SolvedPeriods
 
 
@@ -45,7 +45,8 @@ def run_dataset(solved: SolvedPeriods) -> xr.Dataset:
 
 def _of_run(solved: SolvedPeriods, arrays: Sequence[Any]) -> xr.Dataset:
     messages = solved.messages() if solved.failures or solved.refusals else ""
-    return dataset(replace(solved.layout, attrs=solved.attrs()), arrays, messages)
+    columns = with_errors(solved.layout.columns, solved.fits.values())
+    return dataset(replace(solved.layout, columns=columns, attrs=solved.attrs()), arrays, messages)
 
 
 class _Entrypoint(BackendEntrypoint):

@@ -20,7 +20,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +28,7 @@ import numpy as np
 from sep.engine.block import STATUSES
 from sep.model.model import Model, origin
 from sep.settings import Method
+from sep.solve.gaps import bounds_in_reach
 from sep.version import __version__
 
 if TYPE_CHECKING:
@@ -39,6 +40,10 @@ STATUS = "solver_status"
 SCALE = "shock_scale"
 MESSAGE = "failure_message"
 MEMORY = "memory"
+METHOD_ERROR = "method_error"
+"""Of a variable: a fit's estimate of its mean absolute error, in its own units."""
+IN_REACH = "bounds_in_reach"
+"""Of a result: the bounds of whose risk its method sees little."""
 
 BOUNDS = "bounds"
 """The dimension of a comparison. Its labels are `WITH`, `WITHOUT`, or "without NAME, NAME"."""
@@ -129,6 +134,11 @@ def attributes(
 ) -> dict[str, Any]:
     """Those of every result, with its `own` and the settings that all of `methods` share."""
     settings = method_settings(model, methods)
+    # A scenario at order 0 is meant to have no risk.
+    blind = any(
+        (x.order and x.hybrid != "fitted") or not (x.order or command == "path") for x in methods
+    )
+    near = bounds_in_reach(model) if blind else []
     return {
         "model": model.name,
         "command": command,
@@ -136,6 +146,7 @@ def attributes(
         **own,
         **{name: x for name, x in settings.items() if not isinstance(x, list | None)},
         **({"dropped": ", ".join(model.dropped)} if model.dropped else {}),
+        **({IN_REACH: ", ".join(near)} if near else {}),
         "sep_version": __version__,
     }
 
@@ -148,6 +159,17 @@ def solver_attributes(measured_error: float, fits: Mapping[str, Any]) -> dict[st
         if fit and "report" in fit
     ]
     return {"measured_error": measured_error} | ({"fit": "\n".join(lines)} if lines else {})
+
+
+def with_errors(found: Sequence[Column], fits: Iterable[Any]) -> list[Column]:
+    """Each variable with the largest error that any of the fits, or None, states for it."""
+    stated = [fit["errors"] for fit in fits if fit and "errors" in fit]
+    return [
+        replace(x, details={**x.details, METHOD_ERROR: max(errors[x.name] for errors in stated)})
+        if stated and x.role == "variable"
+        else x
+        for x in found
+    ]
 
 
 def method_settings(model: Model, methods: Sequence[Method]) -> dict[str, Any]:
@@ -269,6 +291,7 @@ class Tally:
     continued: int
     fell_back: int
     shrunk: int
+    outside: int
     pending: int
     """Periods of paths that have not failed, which running the same command again would add."""
 
@@ -294,5 +317,6 @@ def tally(result: "Dataset") -> Tally:
         continued=counts["continuation"],
         fell_back=counts["superlu"],
         shrunk=counts["shrunk"],
+        outside=counts["outside"],
         pending=pending,
     )

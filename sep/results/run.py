@@ -65,7 +65,7 @@ class SolvedPeriods(ABC):
 
     def note_fit(self, cell: int, fit: dict[str, Any] | None) -> None:
         if fit and "report" in fit:
-            self.fits[cell] = {"report": fit["report"]}
+            self.fits[cell] = {key: fit[key] for key in ("report", "errors") if key in fit}
 
     def attrs(self) -> dict[str, Any]:
         """Those of the layout, and those that the run itself gave."""

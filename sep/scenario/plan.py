@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sep.engine.block import Block
-from sep.engine.engine import Engine
+from sep.engine.engine import Engine, needs_fit
 from sep.errors import InputError, SepWarning
-from sep.fitted.obtain import engine_for, fit_for
+from sep.fitted.obtain import covering, engine_for
 from sep.inputs.start import initial_state
 from sep.inputs.tables import RISKY, STEADY, is_named
 from sep.model.model import Array, Model
@@ -77,12 +77,15 @@ class ScenarioPlan:
         return certain and (may_err or self.learning == [1])
 
     def engine(self, fit: dict[str, Any] | None = None) -> Engine:
-        fit = fit or fit_for(self.model, self.method)
         periods = self.periods * (self.replications + (not self.at_once))
+        if needs_fit(self.model, self.method):
+            engine = engine_for(self.model, self.method, fit)
+            known = {period - 1: self._known_in(period) for period in sorted({1, *self.news})}
+            return engine if fit else covering(engine, self.state, self.surprises, known)
         if self.holds:
-            return HoldingEngine(self.model, self.method, self.holds, fit=fit, periods=periods)
+            return HoldingEngine(self.model, self.method, self.holds, periods=periods)
         files_end = self.at_once and self.original.scenario.foresight and not self.horizon_is_ours
-        return Engine(self.model, self.method, fit=fit, fixed_end=files_end, periods=periods)
+        return Engine(self.model, self.method, fixed_end=files_end, periods=periods)
 
     def known_shocks(self) -> Array:
         """All but the surprises, as they turn out: (periods, shocks)."""
@@ -93,7 +96,10 @@ class ScenarioPlan:
 
     def expected_in(self, period: int) -> Array:
         """The shocks from that period on, as agents then know them."""
-        known = added(self.announced[period - 1 :], self.surprises[period - 1 : period])
+        return added(self._known_in(period), self.surprises[period - 1 : period])
+
+    def _known_in(self, period: int) -> Array:
+        known = self.announced[period - 1 :]
         for learnt, revision in self.news.items():
             if learnt <= period:
                 known = added(known, revision[period - learnt :])
@@ -207,12 +213,6 @@ def _is_promise(hold_as: str, method: Method, holds: Sequence[Hold]) -> bool:
         raise InputError(f"--hold-as must be {' or '.join(HOLD_KINDS)}, not {hold_as!r}")
     if holds and hold_as == "surprise" and method.on_failure == "shrink":
         raise InputError("--on-failure shrink would let go of a hold by surprises; drop it")
-    if holds and hold_as == "promise" and method.hybrid == "fitted" and method.order:
-        message = (
-            "--hybrid fitted measures risk under the usual rule, so it misstates the risk while a "
-            "promise lasts; compare with --hybrid 2 at an --order as long as the promise"
-        )
-        warnings.warn(message, SepWarning, stacklevel=2)
     return hold_as == "promise"
 
 

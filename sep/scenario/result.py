@@ -52,6 +52,7 @@ def result_of(plan: ScenarioPlan, block: Block, engine: Engine | None) -> tuple[
     added = [_implied_column(plan, hold, taken) for hold in plan.holds]
     attrs = _attrs(plan, block, engine)
     attrs |= {"implied": " ".join(column.key for column in added)} if added else {}
+    columns = layout.with_errors(columns, [engine and engine.fit])
     return Layout({}, 1, count, columns + added, attrs), arrays + implied
 
 

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from sep.algebra.expression import Expr
-from sep.engine.block import Block
+from sep.engine.block import OUTSIDE, Block
 from sep.engine.engine import Engine
+from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HardPeriod, check_horizon
 from sep.errors import SepWarning, SolveError
 from sep.model.model import Array
@@ -42,6 +43,7 @@ def solve(plan: ScenarioPlan, progress: Progress | None = None) -> SolvedScenari
         return solution
     if not plan.at_once:
         check_horizon(plan.model, plan.method, _hard_periods(solution))
+        warn_of_outside(int(np.count_nonzero(solution.block.status == OUTSIDE)))
         return solution
     return solution if solution.block.failure else _with_horizon_checked(solution)
 

@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from xarray import DataArray, Dataset
 
+from sep.display.errors import method_notes
+from sep.display.selection import choose_variables
+from sep.engine.block import OUTSIDE
 from sep.errors import counted
 from sep.results import layout
 
@@ -90,7 +93,8 @@ def outcome(result: Dataset) -> Iterator[str]:
         yield f"The surprises were shrunk in {dates(shrunk)}; `shock_scale` is the share used."
     if result.attrs["order"] and result.attrs["start"] == "the steady state":
         yield "Risk alone moves the path off that steady state; --initial risky starts it at rest."
-    if "fit" in result.attrs:
-        yield result.attrs["fit"]
+    yield from method_notes(result, choose_variables(result, None))
+    if len(outside := periods[result[layout.STATUS].values == OUTSIDE]):
+        yield f"The fit does not hold in {dates(outside)}, where the errors are larger."
     if "failure" in result.attrs:
         yield "The path stops early, at a period that has no solution."

@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sep.engine.cost import expected_pace
+from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HorizonWatch
 from sep.errors import SepError, SolveError
 from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.reported import warn_of_undefined
-from sep.results.layout import PERIOD, failures
+from sep.results.layout import PERIOD, failures, tally
 from sep.results.output import Output
 from sep.results.run import Sink
 from sep.settings import Progress, check_progress
@@ -57,6 +58,8 @@ def execute(
         watch.finish()
     warn_of_undefined(plan.model, run.schedule.undefined, run.schedule.written)
     result = _dataset(sink)
+    if sink.fits:
+        warn_of_outside(tally(result).outside)
     is_drawn = plan.sample.shocks is None and plan.command != "sweep"
     if sink.failures or sink.refusals:
         failed = _solve_error(result, sink, output, len(cells) * sink.layout.replications)

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from sep.engine.blueprint import Blueprint, blueprint_of
 from sep.engine.cost import VECTOR_LANES, Cost, expected_pace, tails
 from sep.engine.engine import Engine
 from sep.engine.horizon import HorizonWatch
 from sep.engine.seams import overlap
 from sep.errors import ModelError
-from sep.fitted.obtain import engine_for
+from sep.fitted.obtain import covering, engine_for
 from sep.inputs.options import Sample, choose_bounds
 from sep.inputs.start import initial_state
 from sep.inputs.tables import is_named, read_state
@@ -19,6 +21,9 @@ from sep.results import layout
 from sep.results.layout import columns
 from sep.results.run import RunDescription
 from sep.settings import Method
+
+_FIRST_PERIODS = 20
+"""Of a drawn path, which a fit must cover from its start."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,10 @@ def prepare(plan: RunPlan, number: int, fit: dict | None = None) -> ReadyCell:
     periods = plan.sample.replications * plan.sample.length
     engine = engine_for(model, cell.method, fit=fit, periods=periods)
     initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
+    if fit is None:
+        given = np.zeros((_FIRST_PERIODS, len(model.shocks)))
+        given = given if plan.sample.shocks is None else plan.sample.shocks[: plan.sample.length]
+        engine = covering(engine, initial, given, {0: model.announced})
     width = len(columns(plan.model)) + len(model.hidden)
     abreast = max(1, VECTOR_LANES // tails(model, engine.method))
     return ReadyCell(

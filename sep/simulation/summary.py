@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from xarray import Dataset
 
+from sep.display.errors import method_error, method_notes
 from sep.display.selection import cell_name, heading, is_comparison, long_name
 from sep.display.table import Table
 from sep.display.text import percent, rounded, with_error
@@ -163,6 +164,10 @@ class _Tables:
 
     def _described(self, title: str, headings: list[str], rows: list[list[str]]) -> Table:
         """A table with a row a variable, and the long names in a last column."""
+        errors = [method_error(self.result, row[0]) for row in rows]
+        if any(errors) and title.startswith("Moments"):
+            headings = [*headings, "method\nerror"]
+            rows = [[*row, f"{error:.1g}"] for row, error in zip(rows, errors, strict=True)]
         described = [[*row, long_name(self.result, row[0])] for row in rows]
         return Table(title, [*headings, ""], described, left=[0, -1])
 
@@ -178,11 +183,21 @@ def notes(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> str
         lines += solver_notes(statistics.counts)
     elif layout.bounds(result):
         lines.append("Perturbation ignores the bounds: to be at one here is to have crossed it.")
-    lines += result.attrs.get("fit", "").splitlines()
+    if is_comparison(result) and (unsure := _below_error(result, statistics, listed)):
+        lines.append(f"The effect on {', '.join(unsure)} is smaller than the method's error.")
+    in_table = is_comparison(result) or not layout.cell_dimensions(result)
+    lines += method_notes(result, () if in_table else listed)
     if result.attrs.get("measured_error") and "tolerance" in result.attrs:
         error, tolerance = result.attrs["measured_error"], result.attrs["tolerance"]
         lines.append(f"Spot checks found errors up to {error:.1e}; the tolerance is {tolerance:g}.")
     return "\n".join(textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
+
+
+def _below_error(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> list[str]:
+    effects = statistics.moments["difference"].isel({layout.BOUNDS: 1})
+    return [
+        x for x in listed if 0 < abs(effects.sel({VARIABLE: x})) < (method_error(result, x) or 0)
+    ]
 
 
 def solver_notes(counts: Dataset) -> Iterator[str]:
@@ -198,6 +213,8 @@ def solver_notes(counts: Dataset) -> Iterator[str]:
         yield "The figures cover only the periods before each failure, which biases them."
     if total["shrunk"]:
         yield "Shrunk shocks thin the tails; the result's `shock_scale` is the share that was used."
+    if total["outside"]:
+        yield f"In {counted(total['outside'], 'period')} the fit does not hold: errors are larger."
     if total["pending"]:
         yield f"The run is incomplete: it lacks {counted(total['pending'], 'period')}."
 
@@ -209,6 +226,8 @@ def _reading(result: Dataset, statistics: Statistics, listed: Sequence[str]) -> 
         yield f"Not shown: {counted(others, 'more variable')}; choose with --variables."
     if is_comparison(result):
         yield "The effect is the mean with, less the mean without, on the same shocks."
+    if method_error(result, listed[0]):
+        yield "The method error estimates a period's mean distance from the true solution."
     if len(set(statistics.counts["solved"].values.flat)) > 1:
         yield "Differences between means cover only the periods that both sides have solved."
     if "seed" not in result.attrs:

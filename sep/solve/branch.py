@@ -27,6 +27,9 @@ class Branch:
             for divisor in _divisors(nodes)
             if all(x.name in model.position for x in symbols([divisor]))
         ]
+        now = [divisor for divisor in divisors if not has_lead(divisor)]
+        self.poles = [x * sign for x, sign in zip(now, np.sign(model.evaluate(now)), strict=True)]
+        """The divisors without a lead, with the signs that make them positive."""
         ahead = [shifted(divisor, 1, ()) for divisor in divisors if not has_lead(divisor)]
         divisors = list(dict.fromkeys(divisors + ahead))
         self._divisors, self._signs = Evaluator(divisors), np.sign(model.evaluate(divisors))

@@ -47,7 +47,7 @@ def diagnose(newton: Newton, trail: Trail, period: int) -> Failure:
         advice = "Try a smaller shock, or --on-failure shrink." if target.shock.any() else ""
     elif start.risk < target.risk:
         way = "of the risk of future shocks, so even the steady state has no solution"
-        advice = "Try smaller variances, a lower --order or --hybrid 0."
+        advice = "Try smaller variances, a lower --order, --hybrid 0 or --hybrid fitted."
     else:
         way = "of the way from the steady state to this period's state, even without a shock"
         advice = "The earlier periods went too far: try smaller shocks, or a lower --order."

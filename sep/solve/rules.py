@@ -137,7 +137,13 @@ def named_errors(model: Model) -> Iterator[None]:
             model.equations[error.equations[0]].location,
         ) from None
     except perturb.BlanchardKahnError as error:
-        raise ModelError(_blanchard_kahn(error.unstable, error.forward), place) from None
+        message = _blanchard_kahn(error.unstable, error.forward)
+        if error.unstable > error.forward and model.bounds and len(model.live_shocks):
+            message += (
+                " If a bound keeps the economy from exploding, --hybrid fitted can solve it, as it "
+                "needs no stable steady state."
+            )
+        raise ModelError(message, place) from None
     except perturb.PerturbationError as error:
         raise ModelError(str(error), place) from None
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.util import find_spec
 from operator import call
@@ -25,6 +26,13 @@ TRIAL_SECONDS = 0.3
 
 _WORKER_BYTES = 150 * 10**6  # Python, its libraries and a task's periods, beside the tree
 _PATIENCE_SECONDS = 0.1  # between looks for signals, and for workers that come or go
+_MOST_THREADS = 32
+_local_count: ContextVar[int | None] = ContextVar("local workers", default=None)
+
+
+def local_threads() -> int:
+    """For work in this process: as many as the command has local workers, or else cores."""
+    return min(_local_count.get() or available_cores(), _MOST_THREADS)
 
 
 class Work(Protocol):
@@ -64,6 +72,7 @@ class Workers:
         _check_backend(self.backend, self.count, self.scheduler)
         enlist(self.backend)
         memory.admitted.clear()
+        _local_count.set(self.count if self._is_local else None)
 
     @property
     def _is_local(self) -> bool:

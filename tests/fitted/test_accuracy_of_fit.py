@@ -1,6 +1,7 @@
 """The fitted method against solutions that are known."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -13,6 +14,7 @@ from tests.fitted.global_nk import BASIS_POINTS_A_YEAR, STDERR, solve_globally
 
 pytestmark = pytest.mark.filterwarnings("error:.*--hybrid fitted")
 
+TRUE = DATA / "reference" / "true"
 TABLE = np.genfromtxt(DATA / "reference" / "nk_zlb_global.csv", delimiter=",", names=True)
 
 
@@ -36,7 +38,7 @@ def test_the_global_solver_gives_the_reference_table():
 def test_inflation_is_that_of_the_true_solution(flags):
     model = sep.load("nk_zlb")
     mean, worst = inflation_errors(model, TABLE["d"], TABLE["infl"], hybrid="fitted", **flags)
-    assert mean < 0.5 and worst < 3
+    assert mean < 0.02 and worst < 0.1
 
 
 @pytest.mark.parametrize(
@@ -52,8 +54,8 @@ def test_and_so_it_is_on_other_calibrations(parameters):
     d = np.linspace(-2.9, 2.9, 117) * STDERR / np.sqrt(1 - model.parameters["rho"] ** 2)
     truth = np.interp(d, solution.d, solution.infl)
     mean, worst = inflation_errors(model, d, truth, hybrid="fitted")
-    assert mean < 0.5 and worst < 3
-    assert inflation_errors(model, d, truth)[0] > 10 * mean
+    assert mean < 0.05 and worst < 0.3
+    assert inflation_errors(model, d, truth)[0] > 100 * mean
 
 
 def test_the_worst_euler_error_at_an_investment_floor_is_halved():
@@ -135,7 +137,7 @@ def test_an_option_on_ten_states():
     total = "+".join(f"x{i}" for i in range(10))
     fitted, usual, states = option_prices(f"max(0, {total} - 0.8)", "eeeffggghh")
     truth = option_value(states.sum(axis=1), 0.8, 0.1 * 26**0.5)
-    assert np.abs(fitted / truth - 1).max() < 0.06
+    assert np.abs(fitted / truth - 1).max() < 0.01
     assert np.abs(usual / truth - 1).mean() > 0.5
 
 
@@ -143,7 +145,7 @@ def test_an_option_on_ten_states():
 def test_options_with_two_bounds():
     fitted, usual, states = option_prices("max(0, x0 - 0.18) + max(0, x1 - 0.22)", "ef")
     truth = option_value(states[:, 0], 0.18, 0.1) + option_value(states[:, 1], 0.22, 0.1)
-    assert np.abs(fitted / truth - 1).max() < 0.06
+    assert np.abs(fitted / truth - 1).max() < 0.01
     assert np.abs(usual / truth - 1).mean() > 0.5
 
 
@@ -170,17 +172,78 @@ def test_a_rare_disaster():
     assert values[:, 0] == pytest.approx(growth / (1 - growth), rel=1e-4)
 
 
-def test_recursive_preferences_with_a_bound():
-    engine = engine_for(sep.load("term_premium_zlb"), sep.Method(hybrid="fitted"))
-    check = engine.fit["check"]
-    assert check["fitted"]["mean"] < check["usual"]["mean"] / 5
-    block = engine.run(engine.model.steady_state, draw(engine.model, 0, 0, 0, 500))
-    assert block.failure is None and block.binding.any()
+def true_case(case):
+    """Its row of cases.csv, its model, its shocks and its true path."""
+    row = pd.read_csv(TRUE / "cases.csv", keep_default_na=False).set_index("case").loc[case]
+    settings = dict(word.split("=") for word in row["options"].split()[1::2])
+    model = sep.load(row["model"][:-4], parameters={k: float(x) for k, x in settings.items()})
+    return row, model, TRUE / "shocks" / f"{case}.csv", pd.read_csv(TRUE / "paths" / f"{case}.csv")
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+@pytest.mark.parametrize(
+    "case", ["nk_smoothing", "borrowing_limit", "sudden_stop_edge", "sudden_stop"]
+)
+def test_paths_are_those_of_global_solutions_and_state_their_error(case):
+    row, model, shocks, truth = true_case(case)
+    found = sep.simulate(model, shocks=shocks, hybrid="fitted", workers=1)[row["column"]]
+    errors = np.abs(found.values - truth[row["column"]].values)
+    assert row["scale"] * errors.mean() < row["mean"] and row["scale"] * errors.max() < row["max"]
+    assert errors.mean() / 3 < found.attrs["method_error"] < 30 * errors.mean()
+
+
+def test_what_the_bound_does_to_the_term_premium():
+    row, model, shocks, truth = true_case("term_premium")
+    unbounded = pd.read_csv(TRUE / "paths" / "term_premium_unbounded.csv")
+    both = sep.compare(model, shocks=shocks, hybrid="fitted", workers=1)
+    errors = np.abs(both["rate"].values[0] - truth["rate"].values)
+    assert row["scale"] * errors.mean() < row["mean"] and row["scale"] * errors.max() < row["max"]
+    assert errors.mean() / 3 < both["rate"].attrs["method_error"] < 30 * errors.mean()
+    effect = -np.diff(both["term_premium"].mean("period").values)[0]
+    true_effect = truth["term_premium"].mean() - unbounded["term_premium"].mean()
+    assert effect == pytest.approx(true_effect, abs=0.015)
+    assert both["binds_ZLB"].values[0].mean() == pytest.approx(
+        (truth["rate"] <= 0).mean(), abs=6e-4
+    )
+
+
+def miss_in_period_1(path, solution):
+    return BASIS_POINTS_A_YEAR * abs(
+        path["infl"][0] - np.interp(path["d"][0], solution.d, solution.infl)
+    )
 
 
 @pytest.mark.parametrize("d", [-0.04, 0.04])
 def test_it_holds_up_far_outside_the_sample(d):
     """At seven standard deviations."""
-    model, solution = sep.load("nk_zlb"), solve_globally(width=9)
-    at = np.array([d]), np.interp(d, solution.d, solution.infl)
-    assert inflation_errors(model, *at, hybrid="fitted")[1] < inflation_errors(model, *at)[1] / 3
+    solution, options = solve_globally(width=9), {"shocks": {"e": [d]}, "workers": 1}
+    fitted, usual = (sep.simulate("nk_zlb", hybrid=x, **options) for x in ("fitted", 2))
+    assert miss_in_period_1(fitted, solution) < miss_in_period_1(usual, solution) / 10
+
+
+def test_risk_is_seen_along_an_announced_path():
+    later = [0.0, 0.004, 0.0, 0.008]
+    options = {"announced": {"e": [0.003, *later]}, "periods": 8, "order": 1}
+    fitted, usual = (sep.path("nk_zlb", hybrid=x, **options) for x in ("fitted", 2))
+    solution = solve_globally(announced=later)
+    assert miss_in_period_1(fitted, solution) < 0.2 and miss_in_period_1(usual, solution) > 10
+
+
+def test_and_under_a_promise():
+    model = sep.load("nk_zlb")
+    rate = model.steady_state[model.variables.index("rate")]
+    path = sep.path(
+        model, hybrid="fitted", shocks={"e": [0.005]}, hold={"rate": [rate] * 4}, free="ZLB"
+    )
+    assert path["rate"][:4].values == pytest.approx(rate, abs=1e-12)
+    assert miss_in_period_1(path, solve_globally(peg=4)) < 0.1
+
+
+def test_a_shock_without_a_variance_widens_the_fit():
+    model = model_of(
+        "var p x z; varexo e u; model; p = 0.9*(max(0, x(+1) + z(+1) - 0.18) + p(+1));"
+        "x = 0.7*x(-1) + e; z = 0.7*z(-1) + u; end; shocks; var e = 0.01; end;"
+    )
+    path = sep.path(model, hybrid="fitted", shocks={"u": [0.5]}, periods=10)
+    assert path["p"].values == pytest.approx(option_value(path["z"].values, 0.18, 0.1), rel=2e-3)
+    assert not path["solver_status"].any()

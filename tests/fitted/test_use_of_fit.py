@@ -1,7 +1,7 @@
 """How a fit is chosen, kept and handed on, and what it says when it goes wrong."""
 
-import json
 import logging
+import re
 import shutil
 
 import numpy as np
@@ -9,7 +9,8 @@ import pytest
 
 import sep
 from sep import cache
-from sep.fitted import obtain
+from sep.fitted import obtain, stage
+from sep.fitted.cloud import NoFit
 from sep.fitted.obtain import engine_for
 from sep.inputs.draws import draw
 from sep.solve.rules import risky_steady_state
@@ -53,14 +54,21 @@ def test_the_kernel_and_superlu_agree(engine):
     assert distance(kernel.values, superlu.values) < 1e-8
 
 
-def test_it_is_seeded_shows_progress_and_is_cached(engine, monkeypatch, caplog):
+def test_it_is_seeded_shows_the_time_left_and_is_cached(engine, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "sep.fit")
     assert engine_for(engine.model, FITTED).fit == engine.fit and not caplog.records
-    monkeypatch.setattr(cache, "read", lambda name: None)
-    monkeypatch.setattr(cache, "write", lambda name, content: None)
-    again = json.loads(obtain._fit(engine.model, FITTED.horizon))
-    assert again["coefficients"] == pytest.approx(engine.fit["coefficients"], rel=1e-6, abs=1e-9)
-    assert f"round {engine.fit['rounds']}:" in caplog.text
+    monkeypatch.setattr(
+        cache, "read", lambda name, read=cache.read: None if is_fit(read(name)) else read(name)
+    )
+    monkeypatch.setattr(stage, "_SECONDS_A_LINE", 0)
+    for threads in (1, 3):
+        monkeypatch.setattr(obtain, "local_threads", lambda threads=threads: threads)
+        assert obtain.fit_for(engine.model, FITTED) == engine.fit
+    assert re.search(r"fitting nk_zlb: refinement 2 of 2, about \d+ s left", caplog.text)
+
+
+def is_fit(entry):
+    return entry is not None and entry.startswith(b'{"format"')
 
 
 def test_other_shocks_do_not_get_the_cached_fit():
@@ -83,18 +91,62 @@ def test_a_resumed_run_uses_the_fit_in_its_store(engine, tmp_path, monkeypatch):
     assert distance(sep.simulate(engine.model, **options)["infl"].values, first) < 1e-9
 
 
-def test_the_summary_has_the_check(engine):
-    done = command("simulate", "nk_zlb", "--hybrid", "fitted", "--periods", "20", "--workers", "1")
-    assert done.code == 0 and "Euler errors at 64 new states" in " ".join(done.out.split())
+def printed(*words):
+    done = command(*words, "--periods", "300", "--workers", "1")
+    assert done.code == 0, done.err
+    return " ".join(done.out.split())
+
+
+def test_the_summary_states_the_error(engine):
+    text = printed("simulate", "nk_zlb", "--hybrid", "fitted")
+    assert f"{engine.fit['errors']['infl']:.1g} Inflation" in text and "leaves out" not in text
+
+
+def test_a_comparison_says_when_an_effect_is_below_the_error(monkeypatch):
+    both = sep.compare("nk_zlb", hybrid="fitted", periods=300, workers=1)
+    assert "smaller than the method's error" not in str(sep.summarize(both))
+    both["infl"].attrs["method_error"] = 0.1
+    assert "The effect on infl is smaller than the method's error" in str(sep.summarize(both))
+
+
+@pytest.mark.parametrize(
+    ("options", "says"), [((), True), (("--no-bounds",), False), (("--set", "target=1.03"), False)]
+)
+def test_the_published_method_says_what_it_leaves_out(options, says):
+    text = printed("simulate", "nk_zlb", *options)
+    assert ("leaves out most of the risk" in text and "--hybrid fitted" in text) == says
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_a_refusal_that_it_overcomes_names_it():
+    with pytest.raises(sep.ModelError, match=r"no stable solution.*--hybrid fitted can solve it"):
+        sep.simulate("sudden_stop", periods=1)
+
+
+def test_stretches_and_replications_equal_one_path(engine):
+    shocks, start = draw(engine.model, 0, 0, 0, 2000), engine.model.steady_state
+    whole = engine.run(start, shocks).values
+    assert distance(engine.run_many([start] * 5, [shocks] * 5)[4].values, whole) < 1e-10
+    assert distance(engine.run(whole[6], shocks[7:20]).values, whole[7:20]) < 1e-14
+
+
+def test_a_period_outside_the_fit_is_marked(engine, monkeypatch):
+    monkeypatch.setattr(obtain, "_MOST_WIDENINGS", 0)
+    with pytest.warns(sep.SepWarning, match="outside the region in which the fit holds"):
+        path = sep.simulate(engine.model, hybrid="fitted", shocks={"e": [0, -0.1, 0.08]}, workers=1)
+    assert path["solver_status"].values.tolist() == [0, 4, 0]
+    assert "In 1 period the fit does not hold" in str(sep.summarize(path))
 
 
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        ({"format": 2}, "newer sep"),
+        ({"format": 3}, "newer sep"),
         ({"model": "0"}, "other equations"),
-        ({"coefficients": [0.0]}, "damaged"),
-        ({"terminal": [1.0]}, "damaged"),
+        ({"inputs": [99]}, "damaged"),
+        ({"fits": {"": {"kinds": [7]}}}, "damaged"),
+        ({"terms": [0]}, "damaged"),
+        ({"format": 1, "coefficients": [0.0], "terminal": [1.0]}, "damaged"),
         ({"nodes": ["system 0"]}, "damaged"),
         ({"residuals": None}, "damaged"),
     ],
@@ -107,40 +159,49 @@ def test_a_damaged_fit_is_refused(engine, damage, words):
 def test_it_says_when_there_is_no_equilibrium():
     """At this target, time iteration leaves the economy at the bound for good."""
     done = command("simulate", "nk_zlb", "--hybrid", "fitted", "--set", "target=1.002")
-    assert done.code != 0 and "did not converge on nk_zlb" in " ".join(done.err.split())
+    ends = re.search(r"no equilibrium of nk_zlb.* ends at (\d+)% of", " ".join(done.err.split()))
+    assert done.code != 0 and 70 < int(ends[1]) < 95
 
 
-def test_it_says_when_it_is_no_better_than_hybrid_2():
+def test_it_says_when_it_could_not_be_refined(monkeypatch):
+    settled = stage.Stages.settled
+
+    def only_roughly(stages, fit, cloud, effort, *others):
+        if effort.products > 20:
+            raise NoFit("made up")
+        return settled(stages, fit, cloud, effort, *others)
+
+    monkeypatch.setattr(stage.Stages, "settled", only_roughly)
     for _ in range(2):  # also from the cache
-        with pytest.warns(sep.SepWarning, match="no better than hybrid 2"):
-            engine_for(sep.load("asset_price"), sep.Method(hybrid="fitted", nodes=1))
+        with pytest.warns(sep.SepWarning, match="could not be refined"):
+            fit = obtain.fit_for(sep.load("nk_zlb", parameters={"rho": 0.7999}), FITTED)
+    assert fit["errors"]["infl"] > 1e-7
 
 
-def test_it_steps_back_from_states_without_a_solution():
+def test_states_without_a_solution_are_left_out_and_then_fail():
     equations = "p = 0.5*p(+1) + y(+1); y = sqrt(x); x = 0.2 + 0.8*x(-1) + e;"
     model = small_model("p x y", equations, start="x=1; y=1;", stderr=0.13)
-    with pytest.warns(sep.SepWarning, match="more states without a solution"):
-        engine = engine_for(model, FITTED)
-    assert engine.fit["stepped_back"] and "moved inwards" in engine.fit["report"]
-    assert engine.run(model.steady_state, draw(model, 0, 0, 0, 50)).failure is None
+    assert run(model, draw(model, 0, 0, 0, 50), hybrid="fitted").failure is None
+    failure = run(model, [0.0, -2.0], hybrid="fitted").failure
+    assert (failure.period, failure.equation) == (2, "equation 2")
+    assert failure.share == pytest.approx(0.5, abs=0.01)
+    shrunk = run(model, [0.0, -2.0], hybrid="fitted", on_failure="shrink")
+    assert shrunk.scale[1] == pytest.approx(0.9**7) and shrunk.status[1] == 3
 
 
 def test_a_model_that_cannot_be_simulated_is_refused():
-    with pytest.raises(sep.SolveError, match="no solution"):
+    with pytest.raises(sep.SolveError, match="no equilibrium"):
         engine_for(sep.load("growth_volatility"), FITTED)
 
 
-def test_a_tree_that_is_too_large_is_refused_before_the_fit(monkeypatch):
-    monkeypatch.setattr(obtain, "_fit", None)
-    with pytest.raises(sep.SepError, match="too large for memory"):
-        engine_for(
-            sep.load("nk_zlb"), sep.Method(hybrid="fitted", order=12, tree="full", horizon=99)
-        )
+def test_the_tree_does_not_matter(engine):
+    deep = run(engine.model, [0.01], hybrid="fitted", order=12, tree="full", horizon=99)
+    assert np.array_equal(deep.values, run(engine.model, [0.01], hybrid="fitted").values)
 
 
 def test_a_model_on_which_hybrid_2_has_no_solution():
-    """Its welfare moves by many standard deviations as risk is taken in, and must get no slope."""
+    """Its welfare moves by many standard deviations as risk is taken in."""
     model = sep.load("volatility_risk", parameters={"tau": 0.05})
-    fit, k = engine_for(model, FITTED).fit, model.variables.index("k")
-    assert fit["shortfall"] is None and fit["check"]["fitted"]["mean"] < 1e-4
-    assert fit["terminal"][k] == pytest.approx(risky_steady_state(model, 4)[k], abs=2e-3)
+    rest = sep.simulate(model, hybrid="fitted", initial="risky", shocks=np.zeros((1, 2)))
+    expected = risky_steady_state(model, 4)[model.variables.index("k")]
+    assert rest["k"].item() == pytest.approx(expected, abs=2e-3)

@@ -1,12 +1,15 @@
-"""Writes the driver's LLVM IR, with the entry `i64 march(Workspace*)`, to standard output."""
+"""Writes the LLVM IR of the driver named, with the entry `i64 march(Workspace*)`, to stdout."""
 
+import importlib
 import re
 import sys
 
 import numba
 
-from sep.kernel.driver.native import Pointer, workspace_at
-from sep.kernel.driver.newton import march
+from sep.kernel.driver.native import Pointer, viewer
+
+march = importlib.import_module(f"sep.kernel.driver.{sys.argv[1]}").march
+workspace_at = viewer(march.signatures[0][0])
 
 
 @numba.cfunc("int64(voidptr)", error_model="numpy", _nrt=False)  # type: ignore[call-arg]

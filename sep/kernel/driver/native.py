@@ -28,20 +28,21 @@ class _Structure(types.Record):
 
 register_model(_Structure)(models.RecordModel)
 
-_FIELD_TYPES = {
-    **dict.fromkeys(workspace.INTEGERS, types.int64),
-    **dict.fromkeys(workspace.REALS, types.float64),
-    **dict.fromkeys(workspace.INTEGER_ARRAYS, types.CPointer(types.int64)),
-    **dict.fromkeys(workspace.REAL_ARRAYS, types.CPointer(types.float64)),
-}
-WORKSPACE = _Structure(
-    [
-        (name, {"type": kind, "offset": getattr(workspace.Workspace, name).offset})
-        for name, kind in _FIELD_TYPES.items()
-    ],
-    size=ctypes.sizeof(workspace.Workspace),
-    aligned=True,
-)
+
+def structure(shared: type[workspace.Shared]) -> _Structure:
+    kinds = {
+        **dict.fromkeys(shared.integers, types.int64),
+        **dict.fromkeys(shared.reals, types.float64),
+        **dict.fromkeys(shared.integer_arrays, types.CPointer(types.int64)),
+        **dict.fromkeys(shared.real_arrays, types.CPointer(types.float64)),
+    }
+    places: Any = [
+        (x, {"type": kind, "offset": getattr(shared, x).offset}) for x, kind in kinds.items()
+    ]
+    return _Structure(places, size=ctypes.sizeof(shared), aligned=True)
+
+
+WORKSPACE = structure(workspace.Workspace)
 
 Work = Any
 """A `Workspace` as compiled code sees it; its arrays are flat pointers."""
@@ -50,10 +51,12 @@ Pointer = Any
 intrinsic: Any = numba.extending.intrinsic  # callers leave out the first argument
 
 
-def compiled(result: str, arguments: str = "") -> Callable[[Any], Any]:
+def compiled(
+    result: str, arguments: str = "", work: _Structure = WORKSPACE, **kinds: Any
+) -> Callable[[Any], Any]:
     """Compile a function of the workspace and more; "i" is an integer, "f" a float, "" nothing."""
-    kinds = {"i": types.int64, "f": types.float64, "": types.void}
-    signature = kinds[result](WORKSPACE, *(kinds[kind] for kind in arguments))
+    kinds |= {"i": types.int64, "f": types.float64, "": types.void}
+    signature = kinds[result](work, *(kinds[kind] for kind in arguments))
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(signature, error_model="numpy", fastmath={"contract", "reassoc"}, **options)
 
@@ -97,9 +100,14 @@ def add_chunk(_: Any, target: Any, source: Any, factor: Any) -> Any:
     return types.void(target, source, types.float64), generate
 
 
-@intrinsic
-def workspace_at(_: Any, pointer: Any) -> Any:
-    def generate(context: Any, builder: Any, __: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(WORKSPACE))
+def viewer(work: _Structure) -> Any:
+    """The function that sees such a structure at an address."""
 
-    return WORKSPACE(types.voidptr), generate
+    @intrinsic
+    def view(_: Any, pointer: Any) -> Any:
+        def generate(context: Any, builder: Any, __: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(work))
+
+        return work(types.voidptr), generate
+
+    return view

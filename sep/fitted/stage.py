@@ -1,0 +1,138 @@
+"""What every stage of a fit shares: its size, its quadrature, its threads and its progress."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sep.engine.fit_record import CheckedFit, radii
+from sep.fitted import nodes
+from sep.fitted.cloud import Cloud
+from sep.fitted.iteration import Iteration, Regression
+from sep.fitted.measure import Successors
+from sep.kernel.fitted import Fit
+from sep.model.model import Array
+from sep.solve.fitted import FittedSolver
+
+TRUSTED = 0.995
+"""The share of its cloud, from the centre outwards, in which a fit is used without measuring."""
+TOLERATED = 10.0
+"""Further out, it holds if its error is within so many times the 99th percentile on the cloud."""
+NEGLIGIBLE = 1e-3
+"""It also holds if its error is under this share of an index's standard deviation."""
+_CHECKED_POINTS = 500
+_SECONDS_A_LINE = 2.0
+log = logging.getLogger("sep.fit")
+
+
+@dataclass(frozen=True)
+class Effort:
+    products: int
+    points: int
+    nodes: int
+    reach: float
+    """Of the nodes, in standard deviations."""
+    ridge: float
+    widest: float
+    """The largest multiple of the model's shocks in the cloud."""
+
+    def tamer(self) -> "Effort":
+        """For a second try: less free to follow the solution where it runs away."""
+        return replace(self, ridge=10 * self.ridge, widest=1.0, reach=4.2)
+
+    def work(self, passes: int) -> float:
+        return passes * self.points * (self.nodes + 30) * (self.products + 200)
+
+
+def efforts(inputs: int, shocks: int, most_products: int = 1000) -> list[Effort]:
+    """For raising the risk, and for each refinement. They do not depend on the machine."""
+    products = min(50 * inputs + 8 * inputs**2, most_products)
+    points, widest = max(14 * products, 1500), 1 + 0.8 / max(inputs, 1)
+    most = int(np.clip(300_000 / points, max(41, 5 * shocks), 201))
+    return [
+        Effort(min(12 + 8 * inputs, 100), 600 + 60 * inputs, max(21, 3 * shocks), 4.2, 2e-3, 1.1),
+        Effort(products // 2, points // 2, max(most // 2, 21, 3 * shocks), 4.6, 8e-5, widest),
+        Effort(products, points, most, 5.0, 2e-5, widest),
+    ]
+
+
+class Stages:
+    """Makes fits for one model. Its draws are seeded, and threads do not change its numbers."""
+
+    def __init__(self, solver: FittedSolver, threads: Executor) -> None:
+        self.solver, self.model, self._threads = solver, solver.model, threads
+        self.random = np.random.default_rng(0)
+        self._began = self._told = time.monotonic()
+        self._done = self._left = 0.0
+        self._doing = ""
+
+    def announce(self, doing: str, work: float) -> None:
+        """`work` is all that is expected from now on."""
+        self._doing, self._left = doing, work
+
+    def settled(
+        self, fit: Fit, cloud: Cloud, effort: Effort, risk: float = 1.0, patience: float = 1.0
+    ) -> Fit:
+        """The fit on this cloud that reproduces itself, starting from the one given."""
+        points, mass = cloud.points(effort.points, self.random)
+        fine = self._successors(points, cloud, effort, risk)
+        regression, measured = Regression.of(cloud, fine, mass, fit, effort.products, effort.ridge)
+        rough = Effort(effort.products, effort.points, 1, 3.6, 0, 0)
+        coarse = self._successors(fine.points, cloud, rough, risk)
+        return self.solver.oriented(Iteration(regression, fine, coarse, patience).settle(measured))
+
+    def before(self, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort) -> Fit:
+        """The fit for a period whose successor has the fit `later`, and the shocks `known` too."""
+        points, mass = cloud.points(effort.points, self.random)
+        fine = self._successors(points, ahead, effort, known=known)
+        regression, measured = Regression.of(
+            cloud, fine, mass, later, effort.products, effort.ridge
+        )
+        return regression.fit(regression.project(measured)[0])
+
+    def checked(
+        self, fit: Fit, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort
+    ) -> tuple[CheckedFit, Array]:
+        """With its region; and each unknown's mean error from what it misses in one period."""
+        solver, count = self.solver, min(_CHECKED_POINTS, len(cloud.values) // 4)
+        shocks, weights = nodes.rules(self.model, ahead.across, effort.nodes, 4.6, self.random)
+        shocks, weights = shocks[0] + known, weights[0]
+        rows = self.random.choice(len(cloud.values), count, replace=False)
+        errors = np.nan_to_num(solver.misfit(fit, later, cloud.values[rows], shocks, weights))
+        least = 1e-7 * np.where(fit.signs, 1, 1 + np.abs(fit.indices(cloud.inputs[:1])[0]))
+        least += NEGLIGIBLE * fit.indices(cloud.inputs[rows]).std(axis=0)
+        tolerance = np.maximum(TOLERATED * np.quantile(np.abs(errors), 0.99, axis=0), least)
+        radius = float(np.quantile(radii(fit, cloud.inputs), TRUSTED))
+        slopes = solver.solve(fit, cloud.lags[rows], cloud.shocks[rows, None], slopes=len(least))
+        moves = np.nanmean(np.abs(slopes.slopes[:, 0] @ errors[..., None]), axis=0)[:, 0]
+        return CheckedFit(fit, radius, tolerance, shocks, weights), moves
+
+    def _successors(
+        self, points: Array, cloud: Cloud, effort: Effort, risk: float = 1.0, known: Any = 0.0
+    ) -> Successors:
+        shocks, weights = nodes.rules(
+            self.model, cloud.across, effort.nodes, effort.reach, self.random
+        )
+
+        def spread(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
+            tasks, results = list(tasks), []
+            for result in self._threads.map(function, tasks):
+                results.append(result)
+                self._advance(effort.work(1) / len(tasks))
+            return results
+
+        return Successors(self.solver, points, (known + risk * shocks, weights), spread)
+
+    def _advance(self, work: float) -> None:
+        self._done, self._left = self._done + work, max(self._left - work, 0.9 * self._left)
+        now = time.monotonic()
+        if now - self._told > max(_SECONDS_A_LINE, (now - self._began) / 8):
+            left = (now - self._began) * self._left / self._done
+            log.info(
+                "fitting %s: %s, about %.0f s left", self.model.name, self._doing, max(left, 1)
+            )
+            self._told = now

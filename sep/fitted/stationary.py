@@ -1,0 +1,208 @@
+"""A model's own fit: raise the risk from zero with a small basis, and then refine."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sep.algebra.basis import LINE, Atoms, Basis
+from sep.algebra.continuation import raise_share
+from sep.engine.fit_record import CheckedFit
+from sep.errors import ModelError, SolveError
+from sep.fitted.cloud import Cloud, Moved, NoFit, draws
+from sep.fitted.stage import Effort, Stages, efforts
+from sep.kernel.fitted import Fit
+from sep.model.distributions import innovations
+from sep.model.model import Array
+from sep.solve.rules import first_order
+
+IMPATIENT = 0.8
+"""The foresight of the first stage, where it starts from constant expectations."""
+_MOST_ROUNDS = 12
+_PASSES = 6
+"""Over a stage's nodes, as a rule."""
+_AFTER_A_VISIT = 40
+log = logging.getLogger("sep.fit")
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Stretches of a user's own path, which the model's shocks alone would not reach."""
+
+    states: Array
+    shocks: Array
+    """(stretches, periods, shocks)"""
+
+
+@dataclass(frozen=True)
+class Found:
+    checked: CheckedFit
+    errors: Array
+    """An estimate of each unknown's mean absolute error."""
+    shortfall: str = ""
+    """Why a refinement has failed."""
+
+
+class Stationary:
+    def __init__(self, stages: Stages, visits: Visits | None = None) -> None:
+        self._stages, self._solver, self._model = stages, stages.solver, stages.model
+        self._visits, self._reach, self._moving = visits, 1.0, 0
+        self._margin = np.zeros(len(self._solver.split.inputs))
+        self._efforts = efforts(len(self._solver.split.inputs), len(innovations(self._model)))
+
+    def from_nothing(self) -> Found:
+        start, patience = self._without_risk()
+        why = ""
+
+        def attempt(risk: float, last: Fit) -> Fit | None:
+            nonlocal why
+            self._announce(f"at {risk:.0%} of the risk", self._efforts)
+            try:
+                return self._rough(last, risk, patience if last is start else 1.0)
+            except NoFit as error:
+                why = f"at {risk:.0%}, {error}"
+                log.debug("%s", why)
+                return None
+
+        risk, fit = raise_share(attempt, start, stride=0.5 * patience**4, shortest=0.03)
+        if risk == 1:
+            return self._refined(fit)
+        if risk == 0 and patience < 1:
+            first_order(self._model)  # its refusal says more
+        raise SolveError(
+            f"--hybrid fitted found no equilibrium of {self._model.name}. Followed from the model "
+            f"without risk, the solution ends at {math.floor(100 * risk)}% of the shocks' size: "
+            f"{why}. Try --scale-shocks {max(math.floor(90 * risk), 1) / 100:g}, or the published "
+            "method, which leaves out most of the risk."
+        )
+
+    def widened(self, fit: Fit) -> Found | None:
+        """Over the visits too, or as far towards them as there is a solution."""
+
+        def attempt(reach: float, last: Fit) -> Fit | None:
+            self._reach = reach
+            self._announce("widening it to the states of this run", self._efforts)
+            try:
+                return self._rough(last, 1.0, 1.0)
+            except NoFit:
+                return None
+
+        self._reach, fit = raise_share(attempt, fit, stride=1.0, shortest=0.2, most=8)
+        return self._refined(fit) if self._reach else None
+
+    def _rough(self, fit: Fit, risk: float, patience: float) -> Fit:
+        """Until the cloud on which it was made is the one that it makes."""
+        effort = self._efforts[0]
+        cloud, margin = self._cloud(fit, effort, risk), self._margin
+        for _ in range(_MOST_ROUNDS):
+            try:
+                fit = self._stages.settled(
+                    fit, replace(cloud, margin=margin), effort, risk, patience
+                )
+            except Moved as moved:
+                margin = np.maximum(margin, 2 * np.abs(moved.shift))
+                continue
+            earlier, cloud = cloud, self._cloud(fit, effort, risk)
+            if patience == 1 and cloud.resembles(earlier):
+                self._moving, self._margin = int(cloud.moving.sum()), margin
+                return fit
+            patience = 1.0
+        raise NoFit("the states keep drifting")
+
+    def _refined(self, rough: Fit) -> Found:
+        """The last two fits share no draw, so their difference is about the earlier one's error."""
+        stages, fits, shortfall = self._stages, [rough], ""
+        coarsest, *finer = efforts(self._moving, len(innovations(self._model)))
+        for number, effort in enumerate(finer):
+            self._announce(f"refinement {number + 1} of {len(finer)}", finer[number:])
+            if number:  # no larger than the last refinement has shown to be of use
+                useful = max(5 * len(fits[-1].coefficients) // 2, 60)
+                effort = efforts(
+                    self._moving, len(innovations(self._model)), min(useful, effort.products)
+                )[-1]
+            for each in (effort, effort.tamer()):
+                try:
+                    cloud = self._cloud(fits[-1], each)
+                    margin = np.minimum(self._margin, 2 * cloud.inputs.std(axis=0))
+                    fits.append(stages.settled(fits[-1], replace(cloud, margin=margin), each))
+                    self._cloud(fits[-1], coarsest)
+                    break
+                except NoFit as error:
+                    log.debug("%s", error)
+                    del fits[number + 1 :]
+            else:
+                shortfall = "could not be refined, as the solution runs away in rare states"
+                break
+        if len(fits) == 1:
+            fits.insert(0, self._rough(rough, 1.0, 1.0))
+        cloud, calm = self._cloud(fits[-1], coarsest), np.zeros(len(self._model.shocks))
+        checked, errors = stages.checked(fits[-1], fits[-1], cloud, cloud, calm, finer[-1])
+        batches = self._paths(fits[-1], Effort(0, 1500, 0, 0, 0, 1.0), 1.0)
+        return Found(
+            checked,
+            errors + np.max([self._apart(fits[-2:], *x) for x in batches], axis=0),
+            shortfall,
+        )
+
+    def _apart(self, fits: list[Fit], states: Array, shocks: Array) -> Array:
+        one, other = (self._solver.solve(x, states, shocks, chained=True).values for x in fits)
+        return np.asarray(np.nanmean(np.abs(one - other), axis=(0, 1)))
+
+    def _announce(self, doing: str, left: list[Effort]) -> None:
+        self._stages.announce(doing, sum(effort.work(_PASSES) for effort in left))
+
+    def _cloud(self, fit: Fit, effort: Effort, risk: float = 1.0) -> Cloud:
+        first, *others = (
+            Cloud.simulated(self._solver, fit, *x) for x in self._paths(fit, effort, risk)
+        )
+        return sum(others, first)
+
+    def _paths(self, fit: Fit, effort: Effort, risk: float) -> list[tuple[Array, Array]]:
+        """States and shocks: from the steady state, some with larger shocks; and for the visits."""
+        model, random, rest = self._model, self._stages.random, self._solver.kernel.rest
+        transition = fit.guess[model.states, 1 : 1 + len(model.states)]
+        root = np.abs(np.linalg.eigvals(transition)).max(initial=0)
+        periods = int(np.clip(6 / max(abs(1 - root), 1e-3), 60, 600))
+        paths = 4 * max(math.ceil(2 * effort.points / periods), 8)
+        sizes = risk * np.linspace(min(0.9, 2 - effort.widest), effort.widest, paths)
+        sizes = sizes if effort.widest > 1 else np.full(paths, risk)
+        own = (
+            np.tile(rest, (paths, 1)),
+            sizes[:, None, None] * draws(model, (paths, periods), random),
+        )
+        if self._visits is None:
+            return [own]
+        given = np.pad(self._visits.shocks, [(0, 0), (0, _AFTER_A_VISIT), (0, 0)])
+        count = max(paths * periods // given.shape[1], 32)
+        which, sizes = np.arange(count) % len(given), self._reach * random.uniform(0.6, 1.1, count)
+        shocks = sizes[:, None, None] * given[which]
+        shocks += random.uniform(0.2, 1, (count, 1, 1)) * draws(model, shocks.shape[:2], random)
+        states = fit.centre + sizes[:, None] * (self._visits.states[which] - fit.centre)
+        return [own, (states, shocks)]
+
+    def _without_risk(self) -> tuple[Fit, float]:
+        """The first-order rule; or constant expectations, where a bound holds off an explosion."""
+        solver, model = self._solver, self._model
+        rest, inputs, states = solver.kernel.rest, solver.split.inputs, model.states
+        rule, patience = np.zeros((len(rest), len(states) + len(model.shocks))), 1.0
+        try:
+            first = first_order(model)
+            rule[: len(model.unknowns)] = np.c_[first.ghx, first.ghu]
+        except ModelError as error:
+            if "--hybrid fitted" not in str(error):
+                raise
+            patience = IMPATIENT
+        moves = np.eye(len(rest))[inputs] * 1e-7 * solver.kernel.scale
+        ahead, calm = (
+            rest + moves[:, states] @ rule[:, : len(states)].T,
+            np.zeros(len(model.shocks)),
+        )
+        terms = solver.kernel.evaluate(solver.split.terms, rest + moves, ahead, calm, calm)
+        level, scale = solver.kernel.at_rest(solver.split.terms), solver.kernel.scale[inputs]
+        maps = np.c_[np.diag(1 / scale), -rest[inputs] / scale]
+        atoms = Atoms(np.zeros(len(inputs), bool), np.full(len(inputs), LINE), maps)
+        basis = Basis(atoms, [(), *((k,) for k in range(len(inputs)))])
+        guess = np.c_[rest - rule[:, : len(states)] @ rest[states], rule]
+        fit = Fit(basis, np.vstack([level, (terms - level) / 1e-7]), 0 * level, guess, rest)
+        return solver.oriented(fit), patience
