@@ -163,8 +163,6 @@ def _record(
         f"The fit gives {counted(len(split.terms), 'expectation')} as a sum of "
         f"{counted(len(basis.products), 'function')} of {counted(len(split.inputs), 'state')}"
     )
-    if len(fits) > 1:
-        report += f", with a fit of its own for {counted(len(fits) - 1, 'announced period')}"
     least = _LEAST_ERROR * (1 + np.abs(model.steady_state))
     by_name = dict(
         zip(
