@@ -379,7 +379,7 @@ class Frame(NumberScope):
             self._put_entry(targets[2], indices, span.part(targets.end()))
         else:
             names = re.findall(r"\w+|~", targets[1] or targets[2] or "")
-            found = self.results(span.part(targets.end()), len(names))
+            found = self.results(span.part(targets.end()), max(len(names), 1))
             first = list(found[0].flat) if isinstance(found[0], np.ndarray) else []
             if (
                 len(first) == 1

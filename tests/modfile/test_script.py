@@ -72,7 +72,7 @@ def test_a_files_guess_picks_the_root():
     "code",
     [
         "x = fsolve(@(v) (v - 1).*(v - 2).*(v - a), 6, optimset('Display', 'off'));",
-        "x = fzero(@(v) own(v, a), 4);",
+        "[] = own(1, a); x = fzero(@(v) own(v, a), 4);",
         "x = fzero(@(v) own(v, a), [2.1, 90]);",
         "[x, rc] = csolve('beside', 6, [], 1.e-9, 100, a);\nif rc > 0, x = 1; end",
         "[x, ~, flag] = fsolve(@beside, 6, options_, a);\nif flag < 1, check = 1; return, end",
