@@ -63,7 +63,9 @@ def script_values(
     guess = frame.get(function.inputs[0]) if function.inputs else None
     frame.run(function.body)
 
-    vectors = [PARAMETERS, *function.outputs[1:-1]]  # (ys, params, check), or (ys, check)
+    # Before Dynare 4.6 the file was not handed M_, and its second output was a flag.
+    is_handed = len(function.inputs) > 2 and len(function.outputs) > 2
+    vectors = [PARAMETERS, *(x for x in function.outputs[1:2] if is_handed or x == "params")]
     lost = [span for vector in vectors for span in frame.lost.get(vector, [])]
     for span in (span for span in lost if not _BY_NAME.search(span.text)):
         file.caution("skipped MATLAB code could change a parameter", span.location)

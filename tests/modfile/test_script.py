@@ -222,3 +222,8 @@ def test_values_that_are_named_after_the_variables_serve_as_a_guess():
     script = "function [ys, check] = f(ys, exo)\nx_ss = 5;\neval(fill);"
     model = read(CUBIC + "b = 1;", {"m_steadystate.m": script})
     assert steady(model) == {"x": 5} and "searched for from them" in model.cautions[0]
+
+
+def test_the_flag_of_an_older_file_is_no_vector_of_parameters():
+    script = "function [ys, check, penalty] = f(ys, exo)\ncheck = 0;\nys = 1;"
+    assert read(CUBIC + "b = 1;", {"m_steadystate.m": script}).parameters == {"a": 5, "b": 1}

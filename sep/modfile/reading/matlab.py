@@ -293,9 +293,11 @@ class Matlab:
         for key in [key for key in self._file.matrices if key.partition(".")[0] == name]:
             del self._file.matrices[key]
         if name not in self._file.overrides:
-            self._file.workspace[name] = span.error(
-                f"'{name}' is computed by MATLAB code, which is not run; write its value instead"
-            )
+            message = f"'{name}' is computed by MATLAB code, which is not run"
+            message += "; write its value instead"
+            for error in self._file.unloaded[:1]:
+                message += f". It may need a file that was not loaded ({error})"
+            self._file.workspace[name] = span.error(message)
 
     def _refuse_misspelling(self, word: str, rest: Span, span: Span) -> None:
         """A misspelt keyword would otherwise pass for MATLAB, and its block be misread."""
