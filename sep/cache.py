@@ -48,6 +48,7 @@ def write(name: str, content: bytes) -> None:
     try:
         folder().mkdir(parents=True, exist_ok=True, mode=0o700)
         with atomic.replacing(folder() / f"{name}.bin") as file:
+            os.chmod(file.name, 0o600)  # It may be machine code.
             file.write(hashlib.sha256(content).digest() + content)
     except OSError as error:
         if read(name) is None:  # On Windows, another writer of the same entry may have it open.

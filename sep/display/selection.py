@@ -40,10 +40,13 @@ def named_variables(known: Sequence[str], choice: Choice) -> list[str] | None:
     return Names(known, "variable").resolve(list(dict.fromkeys(asked)))
 
 
-def choose_variables(result: "Dataset", choice: Choice = None) -> list[str]:
+def choose_variables(
+    result: "Dataset", choice: Choice = None, constant: set[str] | None = None
+) -> list[str]:
     """The variables asked for; by default the bounded ones and those that the model file features.
 
-    If it features none, a few more are added: customary names first, constants last.
+    If it features none, a few more are added: customary names first, constants last. Those are
+    found from the first periods, unless they are given as `constant`.
     """
     known = list(layout.variables(result))
     if (asked := named_variables(known, choice)) is not None:
@@ -53,9 +56,9 @@ def choose_variables(result: "Dataset", choice: Choice = None) -> list[str]:
     bounded = [name for name in dict.fromkeys(limited) if name in known and name not in featured]
     if featured:
         return (bounded[: _MOST // 2] + featured)[:_MOST]
-    constant = _constant(result, known)
+    still = _constant(result, known) if constant is None else constant
     rest = [name for name in known if name not in bounded]
-    rest.sort(key=lambda name: (name in constant, _custom(name)))
+    rest.sort(key=lambda name: (name in still, _custom(name)))
     return (bounded + rest)[: min(_MOST, max(_USUAL, len(bounded) + 2))]
 
 

@@ -11,10 +11,12 @@ from sep.solve.quadrature import quadrature_size
 TASK_SECONDS = 0.4
 """Short enough for a prompt stop and a lively progress bar, and long beside the cost of a task."""
 TASK_VALUES = 2**19
-HELD_VALUES = 2**26
-"""About the most that is in flight, or waits for its seam."""
+"""What a task solves at most, for each `_WORKERS_A_SHARE` of a pool that writes to the store."""
+SENT_VALUES = 2**26
+"""About the most that all workers together send back at once."""
 
 _SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
+_WORKERS_A_SHARE = 64
 _LONGEST_TASK_SECONDS = 1.5
 _LEAD_INS_A_SEGMENT = 32
 _LEAD_INS_A_PART = 16
@@ -40,6 +42,8 @@ class Cost:
     """The periods that it takes to forget a guessed start."""
     abreast: int
     """How many trees fill the processor's vectors."""
+    is_sent: bool | None = None
+    """Whether any worker sends its periods back; None until one has reported."""
 
     def task_periods(self, workers: int) -> int:
         seconds = max(TASK_SECONDS, workers * _SECONDS_A_WORKER)
@@ -47,16 +51,15 @@ class Cost:
             # The engine splits such a task in time itself, and each of its parts has a lead-in.
             wanted = _LEAD_INS_A_PART * self.overlap * self.abreast * self.pace
             seconds = max(seconds, min(wanted, _LONGEST_TASK_SECONDS))
-        values = min(TASK_VALUES, HELD_VALUES // workers)
+        values = min(TASK_VALUES, SENT_VALUES // workers)
+        if self.is_sent is False:
+            values = TASK_VALUES * min(max(1, workers // _WORKERS_A_SHARE), 16)
         return max(1, min(int(seconds / self.pace), values // self.width))
 
     def segment_periods(self, workers: int) -> int:
         """With its lead-in, which is the part that goes to waste."""
-        efficient = max(
-            _LEAD_INS_A_SEGMENT * self.overlap, _TASKS_A_SEGMENT * self.task_periods(workers)
-        )
-        affordable = max(2 * self.overlap, HELD_VALUES // (workers * self.width))
-        return min(efficient, affordable)
+        tasks = _TASKS_A_SEGMENT * self.task_periods(workers)
+        return max(_LEAD_INS_A_SEGMENT * self.overlap, tasks)
 
 
 def expected_pace(model: Model, method: Method) -> float:

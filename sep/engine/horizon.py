@@ -2,8 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -31,6 +32,10 @@ _PERMANENT = 2**20
 _MOST_DOUBLINGS = 6
 
 
+Hardest = dict[tuple[str, int], tuple[float, Array]]
+"""For each way of being hard, the highest score and that period's values."""
+
+
 @dataclass(frozen=True)
 class HardPeriod:
     """A period to solve again."""
@@ -54,20 +59,25 @@ class HorizonWatch:
         self._warned = _warn(_advice_on_roots(model, method, truncation))
         self._deviations = truncation.deviations
         self._start = HardPeriod(initial, model.announced)
-        self._hardest: dict[tuple[str, int], tuple[float, Array]] = {}
+        self._hardest: Hardest = {}
 
     def see(self, values: Array, binding: NDArray[np.bool_]) -> None:
         """Consecutive solved periods of any path: (periods, unknowns) and (periods, bounds)."""
-        if self._warned or not len(values):
-            return
+        if finder := self.finder():
+            self.keep(finder(values, binding))
+
+    def finder(self) -> Callable[[Array, NDArray[np.bool_]], Hardest] | None:
+        """The first half of `see`, which can travel to a worker; None if it is not needed."""
+        if self._warned:
+            return None
         states, steady = self._model.states, self._model.steady_state
         unit = np.maximum(self._deviations, _LEAST_MOVEMENT * (1 + np.abs(steady)))[states]
-        distance = np.nansum(np.square((values[:, states] - steady[states]) / unit), axis=1)
-        self._keep(("furthest", -1), distance, values)
-        for bound, binds in enumerate(binding.T.astype(bool)):
-            if binds.any():
-                self._keep(("furthest", bound), distance * binds, values)
-                self._keep(("longest", bound), _spell_left(binds), values)
+        return partial(_hardest, states, steady[states], unit)
+
+    def keep(self, found: Hardest) -> None:
+        for kind, entry in found.items():
+            if kind not in self._hardest or entry[0] > self._hardest[kind][0]:
+                self._hardest[kind] = entry
 
     def finish(self) -> bool:
         """Whether it has warned, now or before."""
@@ -81,10 +91,19 @@ class HorizonWatch:
         )
         return self._warned
 
-    def _keep(self, kind: tuple[str, int], score: Array, values: Array) -> None:
-        row = int(score.argmax())
-        if kind not in self._hardest or score[row] > self._hardest[kind][0]:
-            self._hardest[kind] = score[row], values[row].copy()
+
+def _hardest(
+    states: NDArray[np.int64], steady: Array, unit: Array, values: Array, binding: NDArray[np.bool_]
+) -> Hardest:
+    if not len(values):
+        return {}
+    distance = np.nansum(np.square((values[:, states] - steady) / unit), axis=1)
+    scores = {("furthest", -1): distance}
+    for bound, binds in enumerate(binding.T.astype(bool)):
+        if binds.any():
+            scores["furthest", bound] = distance * binds
+            scores["longest", bound] = _spell_left(binds)
+    return {kind: (score.max(), values[score.argmax()].copy()) for kind, score in scores.items()}
 
 
 def check_horizon(

@@ -1,6 +1,6 @@
 """Read a result a piece at a time, so that memory does not grow with the run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -28,10 +28,17 @@ class Chunk:
     """(variables, periods)"""
     binding: NDArray[np.bool_]
     """(bounds, periods)"""
+    status: NDArray[np.int8]
     replication: Indices
     period: Indices
     step: Indices
     """A count that rises by one exactly from a period to the next of the same path."""
+
+
+def open_edges(step: Indices, length: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which of these steps lack the period before, and the one after, in paths of that `length`."""
+    breaks, period = np.diff(step) != 1, step % (length + 1)
+    return np.append(True, breaks) & (period > 0), np.append(breaks, True) & (period < length - 1)
 
 
 def cells(result: "Dataset") -> list[dict[str, int]]:
@@ -59,29 +66,49 @@ def read_chunks(
     With `paired`, only those that are solved in that cell too.
     """
     keys, bounds = layout.variables(result), list(layout.bounds(result).values())
-    periods = extent(result)[1]
-    for paths, span in _pieces(*extent(result), replication):
+    replications, periods = extent(result)
+    chosen = range(replications) if replication is None else range(replication, replication + 1)
+
+    def read(key: str, paths: slice, span: slice) -> NDArray[Any]:
         where = {**cell, layout.REPLICATION: paths, layout.PERIOD: span}
-        solved = _read(result, layout.STATUS, where) >= 0
-        if paired:
-            solved &= _read(result, layout.STATUS, {**where, **paired}) >= 0
-        if solved.any():
+        found = _read(result, key, where)
+        if paired and key == layout.STATUS:
+            return np.where(_read(result, key, {**where, **paired}) >= 0, found, layout.MISSING)
+        return found
+
+    names = [keys[name] for name in variables]
+    return solved_chunks(read, names, bounds, chosen, range(periods), periods)
+
+
+def solved_chunks(
+    read: Callable[[str, slice, slice], NDArray[Any]],
+    variables: Sequence[str],
+    bounds: Sequence[str],
+    replications: range,
+    periods: range,
+    length: int,
+) -> Iterator[Chunk]:
+    """Among these `replications` and `periods` of paths of that `length`. `read` takes a key."""
+    for paths, span in _pieces(replications, periods):
+        status = read(layout.STATUS, paths, span)
+        if (solved := status >= 0).any():
             path, period = np.nonzero(solved)
             path, period = path + paths.start, period + span.start
             values = np.empty((len(variables), len(period)))
             binding = np.empty((len(bounds), len(period)), bool)
-            for rows, names in ((values, [keys[name] for name in variables]), (binding, bounds)):
-                for row, key in zip(rows, names, strict=True):
-                    row[:] = _read(result, key, where)[solved]
-            yield Chunk(values, binding, path, period, path * (periods + 1) + period)
+            for rows, keys in ((values, variables), (binding, bounds)):
+                for row, key in zip(rows, keys, strict=True):
+                    row[:] = read(key, paths, span)[solved]
+            codes = status[solved].astype(np.int8)
+            yield Chunk(values, binding, codes, path, period, path * (length + 1) + period)
 
 
-def _pieces(replications: int, periods: int, only: int | None) -> Iterator[tuple[slice, slice]]:
-    first, last = (0, replications) if only is None else (only, only + 1)
-    together = max(1, PERIODS_AT_ONCE // max(1, periods))
-    for path in range(first, last, together):
-        for start in range(0, periods, PERIODS_AT_ONCE):
-            yield slice(path, min(path + together, last)), slice(start, start + PERIODS_AT_ONCE)
+def _pieces(replications: range, periods: range) -> Iterator[tuple[slice, slice]]:
+    together = max(1, PERIODS_AT_ONCE // max(1, len(periods)))
+    for path in replications[::together]:
+        for start in periods[::PERIODS_AT_ONCE]:
+            paths = slice(path, min(path + together, replications.stop))
+            yield paths, slice(start, min(start + PERIODS_AT_ONCE, periods.stop))
 
 
 def _read(result: "Dataset", key: str, where: Mapping[str, Any]) -> np.ndarray:

@@ -43,6 +43,41 @@ def run_dataset(solved: SolvedPeriods) -> xr.Dataset:
     return xr.open_dataset(solved, engine=_Entrypoint)  # type: ignore[arg-type]
 
 
+def source_of(result: xr.Dataset) -> SolvedPeriods | None:
+    """Where a result is read from, unless it has been selected from, changed or loaded."""
+    sources = [_unchanged(variable) for variable in result.data_vars.variables.values()]
+    if not sources or sources[0] is None:
+        return None
+    solved = sources[0].solved
+    found = [
+        (source.column, key, result[key].attrs.get("role"), result[key].attrs.get("name"))
+        for source, key in zip(sources, result.data_vars, strict=True)
+        if source and source.solved is solved
+    ]
+    expected = [(i, x.key, x.role, x.name) for i, x in enumerate(solved.layout.columns)]
+    return solved if found == expected and len(found) == len(sources) else None
+
+
+def _unchanged(variable: xr.Variable) -> "_Array | None":
+    """xarray has no public way to ask. If its wrappers change, the store is merely read again."""
+    data = getattr(variable, "_data", None)
+    while data is not None and not isinstance(data, _Array):
+        if isinstance(data, indexing.LazilyIndexedArray):
+            pairs = zip(data.key.tuple, data.array.shape, strict=True)
+            if not all(_takes_all(key, size) for key, size in pairs):
+                return None
+        elif hasattr(data, "key"):
+            return None
+        data = getattr(data, "array", None)
+    return data
+
+
+def _takes_all(key: Any, size: int) -> bool:
+    if isinstance(key, slice):
+        return range(size)[key] == range(size)
+    return size == 1 and np.ndim(key) == 0
+
+
 def _of_run(solved: SolvedPeriods, arrays: Sequence[Any]) -> xr.Dataset:
     messages = solved.messages() if solved.failures or solved.refusals else ""
     columns = with_errors(solved.layout.columns, solved.fits.values())
@@ -60,7 +95,7 @@ class _Entrypoint(BackendEntrypoint):
 
 class _Array(BackendArray):
     def __init__(self, solved: SolvedPeriods, column: int) -> None:
-        self._solved, self._column = solved, column
+        self.solved, self.column = solved, column
         self.shape = solved.layout.shape
         self.dtype = solved.layout.columns[column].blank.dtype
 
@@ -69,19 +104,19 @@ class _Array(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
-        layout = self._solved.layout
+        layout = self.solved.layout
         cells = np.arange(layout.cells).reshape(layout.cell_shape)[key[:-2]]
         (rows, in_rows), (times, in_times) = map(_covering, key[-2:], self.shape[-2:])
         found = np.empty((*np.shape(cells), len(rows), len(times)), self.dtype)
         for position, cell in np.ndenumerate(cells):
-            found[position] = self._solved.read(self._column, int(cell), rows, times)
+            found[position] = self.solved.read(self.column, int(cell), rows, times)
         return np.asarray(found[..., in_rows, in_times])
 
     def __deepcopy__(self, memo: Any) -> "_Array":
         return self
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        if not self._solved.temporary:
+        if not self.solved.temporary:
             return super().__reduce_ex__(protocol)
         return indexing.NumpyIndexingAdapter, (self._read((slice(None),) * len(self.shape)),)
 

@@ -296,8 +296,11 @@ class Tally:
     """Periods of paths that have not failed, which running the same command again would add."""
 
 
-def tally(result: "Dataset") -> Tally:
-    """Count the periods by status, reading a slice at a time."""
+def tally(result: "Dataset", known: Mapping[int, int] | None = None) -> Tally:
+    """Count the periods by status, reading a slice at a time.
+
+    Nothing is read of a finished run whose solved periods are `known`, by their code.
+    """
     status = result[STATUS].variable.transpose(..., PERIOD)
     failed = np.zeros(status.shape[:-1], bool)
     if MESSAGE in result.coords:
@@ -305,7 +308,10 @@ def tally(result: "Dataset") -> Tally:
     counts = dict.fromkeys(_STATUS_MEANINGS.values(), 0)
     step = max(1, _PERIODS_READ_AT_ONCE // max(1, failed.size))
     pending = 0
-    for start in range(0, status.shape[-1], step):
+    if known is not None:
+        counts |= {_STATUS_MEANINGS[code]: count for code, count in known.items()}
+        counts["missing"] = status.size - sum(known.values())
+    for start in range(0, status.shape[-1] if known is None else 0, step):
         codes = status[..., start : start + step].values
         pending += int(np.count_nonzero(codes[~failed] == MISSING))
         for code, meaning in _STATUS_MEANINGS.items():

@@ -63,7 +63,8 @@ class Output:
     def save(self, *, last: bool) -> None:
         assert self._sink is not None
         with self.writing():
-            self._sink.save(everything=last)
+            if last:
+                self._sink.tidy()
             # A table whose writing was cut short is left as it is, or rows would come twice.
             table, self._table = self._table, None
             if table:
@@ -98,7 +99,7 @@ class Output:
             _check_fits(layout, self.path)
             return stack.enter_context(open_store(self.path, run, cells, self.overwrite))
         _check_fits(layout, Path(tempfile.gettempdir()))
-        return scratch_store(layout)
+        return stack.enter_context(scratch_store(layout))
 
 
 def _check_fits(layout: Layout, place: Path) -> None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,49 @@ class MissingPeriods:
     """The true state before `start`; None at the start of the path."""
 
 
+class Piece(NamedTuple):
+    """Consecutive periods of one path, counted from 0 after the burn-in."""
+
+    replication: int
+    start: int
+    stop: int
+    failure: Failure | None = None
+    """Why the path ends at `stop`."""
+
+
+class Rows(NamedTuple):
+    """The numbers of a piece."""
+
+    values: Array
+    """(periods, columns)"""
+    states: dict[int, Array]
+    """All the unknowns, by the periods that are then solved: where the piece and each chunk end."""
+
+
+@dataclass(frozen=True)
+class Packet:
+    """The pieces that one task solved. Their rows come with it, or are in a `file`."""
+
+    cell: int
+    pieces: list[Piece]
+    rows: list[Rows]
+    measured_error: float = 0.0
+    file: str = ""
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What a worker has to know of where a cell's periods go."""
+
+    cell: int
+    columns: int
+    chunk_periods: int
+
+    def take(self, packet: Packet) -> Packet:
+        """What the worker sends back of its packet."""
+        return packet
+
+
 class SolvedPeriods(ABC):
     """Solved periods and failures, which can be read back. Only true periods are entered."""
 
@@ -54,6 +97,8 @@ class SolvedPeriods(ABC):
         """How well `--hybrid fitted` did, by cell."""
         self.measured_error = 0.0
         """The largest that the kernel's audits of itself have found."""
+        self.sums: dict[int, Any] = {}
+        """For the summary, by cell, if a run has gathered them from all of the cell's periods."""
 
     @abstractmethod
     def read(self, column: int, cell: int, replications: range, periods: range) -> NDArray[Any]:
@@ -88,13 +133,25 @@ class SolvedPeriods(ABC):
 class Sink(SolvedPeriods):
     """Where a run writes its periods."""
 
-    @abstractmethod
-    def write(self, cell: int, replication: int, start: int, rows: Array, hidden: Array) -> None:
-        """Enter the next periods of a path: the columns and the hidden variables of each."""
+    is_store = False
 
     @abstractmethod
-    def fail(self, cell: int, replication: int, failure: Failure) -> None:
-        """Enter the end of a path."""
+    def enter(self, packet: Packet) -> None:
+        """Enter true periods. The pieces of a path come in order."""
+
+    def enter_whole(self, values: Array) -> None:
+        """The one path of a run that is solved at once."""
+        self.enter(Packet(0, [Piece(0, 0, len(values))], [Rows(values, {})]))
+
+    def intake(self, cell: int) -> Intake:
+        return Intake(cell, len(self.layout.columns), self.layout.periods)
+
+    def keep(self, packet: Packet) -> Packet:
+        """Hold periods that may yet prove false, until they are entered or discarded."""
+        return packet
+
+    def discard(self, packet: Packet) -> None:
+        """Let go of what was kept."""
 
     def gaps(self, cell: int) -> list[MissingPeriods]:
         layout = self.layout
@@ -113,8 +170,8 @@ class Sink(SolvedPeriods):
     def refuse(self, cell: int, message: str) -> None:
         self.refusals[cell] = message
 
-    def save(self, *, everything: bool) -> None:
-        """Make what was entered last; unless `everything`, only as often as that is cheap."""
+    def tidy(self) -> None:
+        """Nothing more will be entered."""
 
 
 class Memory(Sink):
@@ -126,14 +183,14 @@ class Memory(Sink):
             values[...] = column.blank
         self._extents = np.zeros(paths, np.int64)
 
-    def write(self, cell: int, replication: int, start: int, rows: Array, hidden: Array) -> None:
-        self._values[:, cell, replication, start : start + len(rows)] = rows.T
-        self._extents[cell, replication] = start + len(rows)
-
-    def fail(self, cell: int, replication: int, failure: Failure) -> None:
-        self.failures[cell, replication] = failure
-        if failure.period >= 1:
-            self._values[self.layout.status, cell, replication, failure.period - 1] = FAILED
+    def enter(self, packet: Packet) -> None:
+        for (number, start, stop, failure), rows in zip(packet.pieces, packet.rows, strict=True):
+            self._values[:, packet.cell, number, start:stop] = rows.values.T
+            self._extents[packet.cell, number] = stop
+            if failure:
+                self.failures[packet.cell, number] = failure
+                if failure.period >= 1:
+                    self._values[self.layout.status, packet.cell, number, stop] = FAILED
 
     def read(self, column: int, cell: int, replications: range, periods: range) -> NDArray[Any]:
         rows = self._values[column, cell, replications.start : replications.stop]

@@ -67,7 +67,7 @@ def save(plan: ScenarioPlan, solved: Layout, arrays: list[Any], output: Output) 
     with output.open(run, [0]) as sink, output.writing():
         sink.begin(0, model.variables, None)
         if solved.periods:
-            sink.write(0, 0, 0, np.column_stack(arrays), np.zeros((solved.periods, 0)))
+            sink.enter_whole(np.column_stack(arrays))
 
 
 def _variable(plan: ScenarioPlan, block: Block, name: str) -> tuple[Array, dict[str, Any]]:

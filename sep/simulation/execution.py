@@ -1,22 +1,24 @@
 """Carrying out a plan, and what the caller gets back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sep.engine.cost import expected_pace
 from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HorizonWatch
-from sep.errors import SepError, SolveError
+from sep.errors import InputError, SepError, SolveError
 from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.reported import warn_of_undefined
-from sep.results.layout import PERIOD, failures, tally
+from sep.results.layout import PERIOD, failures
 from sep.results.output import Output
 from sep.results.run import Sink
 from sep.settings import Progress, check_progress
+from sep.simulation.assembly import Assembler, ChunkJob, assemble
 from sep.simulation.plan import ReadyCell, RunPlan, prepare
-from sep.simulation.schedule import Schedule
-from sep.simulation.stretch import solve
+from sep.simulation.schedule import Job, Schedule
+from sep.simulation.stretch import Stretch, solve
 from sep.workers.dispatch import Workers
 from sep.workers.pool import WorkerLost
 from sep.workers.signals import Interrupted, StopRequest
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 
 
 _FAILURES_QUOTED = 3
+_PASSES = 4
+"""Periods whose files prove to be damaged are solved again in a further pass."""
 
 
 def execute(
@@ -54,12 +58,14 @@ def execute(
     if stop.signal is not None:
         message = f"Stopped by {stop.signal.name}. {output.kept()}"
         raise Interrupted(message, stop.signal, lambda: _dataset(sink))
-    for watch in run.watches:
+    for watch in run.watches.values():
         watch.finish()
     warn_of_undefined(plan.model, run.schedule.undefined, run.schedule.written)
     result = _dataset(sink)
     if sink.fits:
-        warn_of_outside(tally(result).outside)
+        from sep.simulation.statistics import tallies  # It needs xarray too.
+
+        warn_of_outside(sum(each.outside for each in tallies(result)))
     is_drawn = plan.sample.shocks is None and plan.command != "sweep"
     if sink.failures or sink.refusals:
         failed = _solve_error(result, sink, output, len(cells) * sink.layout.replications)
@@ -79,6 +85,10 @@ def _share(plan: RunPlan, number: int, parts: int) -> list[int]:
 
 
 class _Run:
+    """The work of a run: stretches to solve, and then a store's chunks to put together."""
+
+    has_short_tasks = True
+
     def __init__(
         self, plan: RunPlan, output: Output, stop: StopRequest, progress: Progress | None
     ) -> None:
@@ -86,22 +96,52 @@ class _Run:
         self._prepared: dict[int, ReadyCell] = {}
         self._reported = 0
         self.sink: Sink | None = None
-        self.watches: list[HorizonWatch] = []
+        self.watches: dict[int, HorizonWatch] = {}
 
     def work(self, cells: Sequence[int], workers: Workers) -> None:
         if self._plan.command != "sweep" and not self._output.resumes:
             # A model that cannot be simulated should leave no file, and disturb none.
             with self._stop.at_once():
                 self._prepared = {cell: prepare(self._plan, cell) for cell in cells}
-        with self._output.open(self._plan.description(), cells) as self._sink:
-            self.sink = self._sink
-            self.schedule = Schedule(self._plan, self._sink, cells, self._prepare)
-            self._step()
-            try:
-                workers.run(solve, self.schedule, self._step, lambda: bool(self._stop.signal))
-            finally:
-                self.schedule.write()
+        with ExitStack() as stack:
+            with self._stop.at_once():
+                opened = self._output.open(self._plan.description(), cells)
+                self.sink = self._sink = stack.enter_context(opened)
+            self._assembler = Assembler(self._sink)
+            for _ in range(_PASSES):
+                self.schedule = Schedule(self._plan, self._sink, cells, self._prepare)
+                self._step()
+                workers.run(_perform, self, self._step, lambda: bool(self._stop.signal))
+                if self._stop.signal or not self._assembler.found_damage():
+                    break
+            else:
+                raise InputError(f"files keep coming back damaged. {self._output.kept()}")
+            if self.finished:
+                self._assembler.hand_over_sums()
         self._report()
+
+    @property
+    def finished(self) -> bool:
+        return self.schedule.finished and self._assembler.finished
+
+    def jobs(self, workers: int, idle: int) -> Iterator[Job | ChunkJob]:
+        with self._output.writing():
+            chunks = self._assembler.jobs(idle)
+        yield from chunks
+        yield from self.schedule.jobs(workers, idle - len(chunks))
+
+    def absorb(self, job: Job | ChunkJob, outcome: Any, *, alone: bool) -> None:
+        with self._output.writing():
+            if isinstance(job, Job):
+                self.schedule.absorb(job, outcome, alone=alone)
+            else:
+                self._assembler.absorb(job, outcome)
+
+    def seconds_left(self) -> float:
+        return self.schedule.seconds_left() + self._assembler.seconds_left()
+
+    def useful_workers(self) -> int:
+        return self.schedule.useful_workers() + self._assembler.left
 
     def _prepare(self, number: int) -> ReadyCell | None:
         try:
@@ -116,11 +156,10 @@ class _Run:
             return None
         with self._output.writing():
             self._sink.begin(number, cell.model.unknowns, cell.fit)
-        self.watches.append(cell.watch)
+        self.watches[number] = cell.watch
         return cell
 
     def _step(self) -> None:
-        self.schedule.write()
         self._output.save(last=False)
         if not self.schedule.finished:
             self._report()
@@ -131,6 +170,10 @@ class _Run:
         self._reported = max(self._reported, done)
         if self._progress:
             self._progress(self._reported, schedule.total)
+
+
+def _perform(task: Any) -> Any:
+    return solve(task) if isinstance(task, Stretch) else assemble(task)
 
 
 def _dataset(sink: Sink) -> "Dataset":

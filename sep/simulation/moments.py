@@ -4,7 +4,7 @@ import numpy as np
 
 from sep.display.text import ROUNDING
 from sep.model.model import Array
-from sep.results.chunks import Chunk, Indices
+from sep.results.chunks import Indices, open_edges
 
 _BATCHES = 1024
 _MANY_REPLICATIONS = 30
@@ -27,10 +27,17 @@ class Batches:
         self.spans = 1 if many else min(self.periods, _BATCHES // self.groups)
         self.count = self.groups * self.spans
 
-    def of(self, chunk: Chunk) -> Indices:
-        """The batch of each period, which never falls."""
-        group = chunk.replication * self.groups // self.replications
-        return group * self.spans + chunk.period * self.spans // self.periods
+    def of(self, replication: Indices, period: Indices) -> Indices:
+        """The batch of each period, which never falls if they are in order."""
+        group = replication * self.groups // self.replications
+        return group * self.spans + period * self.spans // self.periods
+
+    def among(self, replications: range, periods: range) -> Indices:
+        """Those in which these periods of these replications lie."""
+        ends = [np.array([each[0], each[-1]]) for each in (replications, periods)]
+        groups, spans = np.divmod(self.of(*ends), self.spans)
+        groups, spans = (np.arange(first, last + 1) for first, last in (groups, spans))
+        return np.ravel(groups[:, None] * self.spans + spans)
 
     def standard_error(self, influence: Array, counts: Array) -> Array:
         """Of estimates whose errors are, to first order, the sums of the rows of `influence`.
@@ -81,13 +88,15 @@ def _long_run_variance(autocovariance: Array, count: int) -> float:
 class RunningMoments:
     """Means and standard deviations, with their Monte Carlo standard errors."""
 
-    def __init__(self, series: int, batches: Batches) -> None:
+    def __init__(self, series: int, batches: Batches, used: Indices | None = None) -> None:
+        """A part that is only to be merged need have no more than the batches that it `used`."""
         self.batches = batches
-        self.counts = np.zeros(batches.count)
+        self.used = np.arange(batches.count) if used is None else used
+        self.counts = np.zeros(len(self.used))
         # Sums are of deviations from the first chunk's mean, so that no digits cancel.
         self.centre = np.zeros(series)
-        self.sums = np.zeros((series, batches.count))
-        self.squares = np.zeros((series, batches.count))
+        self.sums = np.zeros((series, len(self.used)))
+        self.squares = np.zeros((series, len(self.used)))
 
     def add(self, values: Array, batch: Indices) -> None:
         if not batch.size:
@@ -96,9 +105,20 @@ class RunningMoments:
             self.centre = values.mean(axis=1)
         deviations = values - self.centre[:, None]
         starts = np.flatnonzero(np.diff(batch, prepend=-1))
-        self.counts[batch[starts]] += np.diff(starts, append=len(batch))
-        self.sums[:, batch[starts]] += np.add.reduceat(deviations, starts, axis=1)
-        self.squares[:, batch[starts]] += np.add.reduceat(deviations**2, starts, axis=1)
+        where = np.searchsorted(self.used, batch[starts])
+        self.counts[where] += np.diff(starts, append=len(batch))
+        self.sums[:, where] += np.add.reduceat(deviations, starts, axis=1)
+        self.squares[:, where] += np.add.reduceat(deviations**2, starts, axis=1)
+
+    def merge(self, other: "RunningMoments") -> None:
+        if not other.counts.any():
+            return
+        if not self.counts.any():
+            self.centre = other.centre
+        shift, where = (other.centre - self.centre)[:, None], np.searchsorted(self.used, other.used)
+        self.counts[where] += other.counts
+        self.sums[:, where] += other.sums + shift * other.counts
+        self.squares[:, where] += other.squares + shift * (2 * other.sums + shift * other.counts)
 
     @property
     def size(self) -> float:
@@ -158,23 +178,47 @@ class Shape:
         self.cubes = np.zeros(series)
         self.pairs = 0
         self.pair_sums = np.zeros((5, series))
-        self.last, self.last_step = np.zeros((series, 1)), -2
+        # The values, by step, at which runs of periods begin and end that others may yet join.
+        self._firsts: dict[int, Array] = {}
+        self._lasts: dict[int, Array] = {}
 
     def add(self, values: Array, step: Indices) -> None:
         """Call it after `RunningMoments.add`."""
-        self.low = np.fmin(self.low, values.min(axis=1))
-        self.high = np.fmax(self.high, values.max(axis=1))
+        self.low = np.fmin(self.low, np.fmin.reduce(values, axis=1))
+        self.high = np.fmax(self.high, np.fmax.reduce(values, axis=1))
         now = values - self.moments.centre[:, None]
         self.cubes += np.einsum("vt,vt,vt->v", now, now, now)
-        follows = np.diff(step, prepend=self.last_step) == 1
-        before = np.hstack([self.last, now[:, :-1]])[:, follows]
-        self.last, self.last_step = now[:, -1:].copy(), step[-1]
-        now = now[:, follows]
-        products = [
-            np.einsum("vt,vt->v", *pair) for pair in ((before,) * 2, (now,) * 2, (before, now))
-        ]
+        follows = np.diff(step) == 1
+        self._add_pairs(now[:, :-1][:, follows], now[:, 1:][:, follows])
+        edges = open_edges(step, self.moments.batches.periods)
+        self._join(*({int(step[i]): values[:, i].copy() for i in np.flatnonzero(x)} for x in edges))
+
+    def merge(self, other: "Shape") -> None:
+        """Call it after `RunningMoments.merge`."""
+        theirs, shift = other.moments, other.moments.centre - self.moments.centre
+        if not (count := theirs.counts.sum()):
+            return
+        self.low, self.high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
+        sums, squares = theirs.sums.sum(axis=1), theirs.squares.sum(axis=1)
+        self.cubes += other.cubes + shift * (3 * squares + shift * (3 * sums + shift * count))
+        before, now, moved = *other.pair_sums[:2], shift * other.pairs
+        products = [shift * (sum(pair) + moved) for pair in _factors(before, now)]
+        self.pair_sums += other.pair_sums + np.array([moved, moved, *products])
+        self.pairs += other.pairs
+        self._join(other._firsts, other._lasts)
+
+    def _add_pairs(self, before: Array, now: Array) -> None:
+        products = [np.einsum("vt,vt->v", *pair) for pair in _factors(before, now)]
         self.pair_sums += [before.sum(axis=1), now.sum(axis=1), *products]
-        self.pairs += int(follows.sum())
+        self.pairs += now.shape[1]
+
+    def _join(self, firsts: dict[int, Array], lasts: dict[int, Array]) -> None:
+        self._firsts |= firsts
+        self._lasts |= lasts
+        steps = {*firsts, *(step + 1 for step in lasts)}
+        if met := sorted(x for x in steps if x in self._firsts and x - 1 in self._lasts):
+            pairs = np.array([(self._lasts.pop(x - 1), self._firsts.pop(x)) for x in met])
+            self._add_pairs(*(pairs - self.moments.centre).transpose(1, 2, 0))
 
     def statistics(self) -> dict[str, Array]:
         offset, spread = self.moments.offset, self.moments.spread
@@ -189,3 +233,7 @@ class Shape:
             "min": self.low,
             "max": self.high,
         }
+
+
+def _factors(before: Array, now: Array) -> list[tuple[Array, Array]]:
+    return [(before, before), (now, now), (before, now)]

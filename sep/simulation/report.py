@@ -1,12 +1,15 @@
 """The tables and the picture of a simulation, a comparison or a sweep."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING
 
+import numpy as np
 from xarray import Dataset
 
 from sep.display.selection import Choice, choose_variables, is_comparison, named_variables
 from sep.display.table import Page
+from sep.display.text import is_constant
 from sep.errors import InputError, counted
 from sep.results import layout
 from sep.simulation.statistics import gather
@@ -41,9 +44,11 @@ class Summary(Page):
 def summary(result: Dataset, variables: Choice = None) -> Summary:
     known = list(layout.variables(result))
     asked = named_variables(known, variables)
-    main = choose_variables(result, asked)
-    listed = asked or (known if len(known) <= _LISTED_IN_FULL else main)
     statistics = gather(result, asked or known)
+    low, high = (np.ravel(statistics.moments[key])[: len(asked or known)] for key in ("min", "max"))
+    constant = set(compress(asked or known, is_constant(low, high)))
+    main = choose_variables(result, asked, constant)
+    listed = asked or (known if len(known) <= _LISTED_IN_FULL else main)
     return Summary(page_parts(result, statistics, listed, main), *statistics)
 
 

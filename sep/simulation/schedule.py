@@ -9,13 +9,11 @@ from itertools import islice
 
 import numpy as np
 
-from sep.engine.cost import HELD_VALUES, expected_pace
-from sep.errors import Failure
-from sep.model.model import Array
+from sep.engine.cost import expected_pace
 from sep.results.run import MissingPeriods, Sink
 from sep.simulation.plan import ReadyCell, RunPlan
-from sep.simulation.segments import Rows, Segment, SplitPath
-from sep.simulation.stretch import SolvedStretch, Stretch, state_in
+from sep.simulation.segments import Segment, SplitPath
+from sep.simulation.stretch import SolvedStretch, Stretch
 
 LEAST_GAIN_SECONDS = 0.1
 """A segment is split only if that brings its end so much nearer."""
@@ -48,8 +46,6 @@ class Job:
 class Schedule:
     """Costly cells go first, and a path is split in time only for a worker with nothing to do."""
 
-    has_short_tasks = True
-
     def __init__(
         self,
         plan: RunPlan,
@@ -71,7 +67,6 @@ class Schedule:
         self._ready: deque[Runner] = deque()
         self._busy: dict[Segment, Runner] = {}
         self._tried: set[int] = set()
-        self._verified: list[tuple[Runner, list[Rows], Failure | None]] = []
         self.total = len(order) * plan.sample.replications * plan.sample.length
         self.done = self.total - sum(map(self._periods_in, self._gaps.values()))
         """Periods computed, or given up; those of a segment that misses its seam count twice."""
@@ -104,8 +99,9 @@ class Schedule:
             yield self._next_job(workers, idle)
             idle -= 1
         for later in islice(self._splits(workers), max(0, idle)):
-            left = later.segment.end - later.segment.position
-            yield self._job([later], min(left, self._budget(later.cell, workers)))
+            # The first task is short, since a seam that is missed moves to the end of a task.
+            count = min(later.segment.end - later.segment.position, 2 * later.segment.lead_in)
+            yield self._job([later], min(count, self._budget(later.cell, workers)))
 
     def _next_job(self, workers: int, idle: int) -> Job:
         runner = self._ready.popleft()
@@ -121,23 +117,26 @@ class Schedule:
         return self._job(runners, min(left, budget // len(runners)))
 
     def absorb(self, job: Job, outcome: SolvedStretch, *, alone: bool) -> None:
-        """Take in an outcome. The periods that it makes known wait for `write`."""
-        cell = job.runners[0].cell
-        solved = sum(len(piece.rows) for piece in outcome.pieces)
-        self.done += solved
-        if alone:
-            self._timings.append((outcome.seconds, job.expected_seconds))
-        self._sink.measured_error = max(self._sink.measured_error, outcome.measured_error)
-        # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
-        if solved and (not alone or outcome.seconds > _SLOW_TASK_SECONDS):
-            cell.cost.pace = max(outcome.seconds / solved, cell.cost.pace / 4)
-        for runner, piece in zip(job.runners, outcome.pieces, strict=True):
+        """Take in an outcome, and enter all the periods that it shows to be true."""
+        cell, task, first = job.runners[0].cell, job.task, job.runners[0].segment
+        self._learn(job, outcome, alone)
+        self.done += sum(max(0, leg.stop - task.seam) for leg in outcome.legs)
+        if first is job.runners[0].path.head:
+            self._settle(cell, outcome, True)
+        elif first.dropped or outcome.legs[0].at_seam is None:
+            self._settle(cell, outcome, False)
+        else:
+            first.held.append(replace(outcome, packet=self._sink.keep(outcome.packet)))
+        for runner, leg in zip(job.runners, outcome.legs, strict=True):
             path, segment = runner.path, runner.segment
             del self._busy[segment]
             if segment.dropped:
                 continue
-            self.done -= max(0, min(len(piece.rows), segment.start - segment.position))
-            self._verified.append((runner, path.absorb(segment, piece), path.head.failure))
+            path.advance(segment, leg)
+            for solved, is_true in path.verdicts():
+                self._settle(cell, solved, is_true)
+            if path.head.failure is not None:
+                self.done += path.stop - path.head.position
             cell.cost.overlap = max(cell.cost.overlap, math.ceil(1.5 * path.longest_miss))
             if segment.has_work and (
                 segment is path.head or not _is_far_ahead(runner, self._workers)
@@ -145,28 +144,25 @@ class Schedule:
                 self._ready.append(runner)
             self._wake_head(runner)
 
-    def write(self) -> None:
-        """Enter what has been verified. The workers should have their next tasks by now."""
-        burn_in, width = self._plan.sample.burn_in, len(self._sink.layout.columns)
-        verified, self._verified = self._verified, []
-        seen: dict[ReadyCell, list[Array]] = {}
-        for runner, found, failure in verified:
-            cell, path = runner.cell, runner.path
-            for rows in (rows.since(burn_in) for rows in found if rows.stop > burn_in):
-                hidden = rows.values.shape[1] - len(cell.model.hidden)
-                parts = rows.values[:, :width], rows.values[:, hidden:]
-                self._sink.write(cell.number, path.replication, rows.start - burn_in, *parts)
-                seen.setdefault(cell, []).append(rows.values)
-            if failure is not None:
-                self.done += path.stop - path.head.position
-                self._sink.fail(cell.number, path.replication, _placed(failure, burn_in))
-        for cell, pieces in seen.items():
-            values = np.concatenate(pieces)  # At once, for there may be thousands of short paths.
-            binding = values[:, self._sink.layout.positions("bound")] > 0
-            states = state_in(values, cell.model)
-            cell.watch.see(states, binding)
-            self.undefined += np.isnan(states[:, : len(self.undefined)]).sum(axis=0)
-            self.written += len(states)
+    def _learn(self, job: Job, outcome: SolvedStretch, alone: bool) -> None:
+        cost = job.runners[0].cell.cost
+        solved = sum(leg.stop - job.task.start for leg in outcome.legs)
+        if alone:
+            self._timings.append((outcome.seconds, job.expected_seconds))
+        elif outcome.packet.pieces:
+            cost.is_sent = cost.is_sent or not outcome.packet.file
+        # Left alone, tasks do not depend on the clock, so that a run repeats to the last bit.
+        if solved and (not alone or outcome.seconds > _SLOW_TASK_SECONDS):
+            cost.pace = max(outcome.seconds / solved, cost.pace / 4)
+
+    def _settle(self, cell: ReadyCell, solved: SolvedStretch, is_true: bool) -> None:
+        if not is_true:
+            return self._sink.discard(solved.packet)
+        self._sink.enter(solved.packet)
+        self._sink.measured_error = max(self._sink.measured_error, solved.packet.measured_error)
+        cell.watch.keep(solved.hardest)
+        self.undefined += solved.undefined
+        self.written += sum(piece.stop - piece.start for piece in solved.packet.pieces)
 
     def _wake_head(self, runner: Runner) -> None:
         """The true path may have reached a segment that was resting, or have had its seam moved."""
@@ -200,33 +196,35 @@ class Schedule:
         self._ready.append(Runner(cell, path, path.head))
 
     def _next_is_abreast_of(self, runner: Runner) -> bool:
+        """Only true paths share a task, so that all that a task solved counts, or nothing."""
         if not self._ready and runner.cell.number in self._gaps:
             self._open_gap(runner.cell)
         if not self._ready:
             return False
         other, segment = self._ready[0], runner.segment
         abreast = (other.segment.position, other.segment.end) == (segment.position, segment.end)
-        return abreast and other.cell is runner.cell and other.segment.has_work
+        are_true = all(each.segment is each.path.head for each in (runner, other))
+        return abreast and are_true and other.cell is runner.cell and other.segment.has_work
 
     def _splits(self, workers: int) -> Iterator[Runner]:
         """New segments, each the later part of the one that has the most left to do."""
-        queue: list[tuple[float, int, Runner]] = []
-
-        def offer(runner: Runner) -> None:
-            if runner.segment.has_work:
-                heapq.heappush(queue, (-runner.seconds_left, id(runner), runner))
-
-        for runner in self._busy.values():
-            offer(runner)
+        queue = [
+            ((x.position - x.end) * runner.cell.cost.pace, id(runner), runner)
+            for x, runner in self._busy.items()
+            if not x.dropped
+        ]
+        heapq.heapify(queue)
         all_seconds = -sum(entry[0] for entry in queue)
         while queue:
             runner = heapq.heappop(queue)[-1]
+            if runner.seconds_left <= LEAST_GAIN_SECONDS:
+                return
             sharers = max(2, round(workers * runner.seconds_left / all_seconds))
             if seam := _seam(runner, sharers, workers):
                 segment = runner.path.split(runner.segment, seam, runner.cell.cost.overlap)
                 yield (later := replace(runner, segment=segment))
-                offer(runner)
-                offer(later)
+                for each in (runner, later):
+                    heapq.heappush(queue, (-each.seconds_left, id(each), each))
 
     def _budget(self, cell: ReadyCell, workers: int) -> int:
         """The periods of one task. The first is short, in case the pace was misjudged."""
@@ -247,9 +245,12 @@ class Schedule:
             states=np.array([runner.segment.state for runner in runners]),
             start=start,
             count=count,
+            seam=max(start, runners[0].segment.start),
             burn_in=sample.burn_in,
             seed=sample.seed,
             shocks=None if sample.shocks is None else sample.shocks[start : start + count],
+            intake=self._sink.intake(cell.number),
+            finder=cell.watch.finder(),
         )
         return Job(stretch, runners, count * len(runners) * cell.cost.pace)
 
@@ -271,17 +272,7 @@ def _seam(runner: Runner, sharers: int, workers: int) -> int | None:
     even = (segment.end - segment.position + (sharers - 1) * cost.overlap) // sharers
     seam = segment.position + max(cost.overlap, min(even, cost.segment_periods(workers)))
     seam = max(seam, segment.start + 1, segment.busy_until or 0)
-    if (
-        segments >= 2 * workers
-        or segments * (seam - segment.position) * cost.width > 2 * HELD_VALUES
-    ):
+    if segments >= 2 * workers:
         return None
     gain = segment.end - seam
     return seam if gain > cost.overlap / 4 and gain * cost.pace > LEAST_GAIN_SECONDS else None
-
-
-def _placed(failure: Failure, burn_in: int) -> Failure:
-    if failure.period >= 1:
-        return failure
-    span = f"in the burn-in (periods {1 - burn_in} to 0)"
-    return replace(failure, message=f"{span}, {failure.message}")

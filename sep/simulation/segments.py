@@ -11,22 +11,10 @@ from dataclasses import dataclass, field
 from sep.engine.seams import meets
 from sep.errors import Failure
 from sep.model.model import Array, Model
-from sep.simulation.stretch import Piece, state_in
+from sep.simulation.stretch import Leg, SolvedStretch
 
-
-@dataclass(frozen=True)
-class Rows:
-    """Consecutive periods of one path."""
-
-    start: int
-    values: Array
-
-    @property
-    def stop(self) -> int:
-        return self.start + len(self.values)
-
-    def since(self, start: int) -> "Rows":
-        return self if start <= self.start else Rows(start, self.values[start - self.start :])
+Verdict = tuple[SolvedStretch, bool]
+"""What a task solved, and whether that is on the true path."""
 
 
 @dataclass(eq=False)
@@ -41,17 +29,14 @@ class Segment:
     """How long before `start` it began."""
     busy_until: int | None = None
     """Where the task that it has in flight will stop."""
-    held: list[Rows] = field(default_factory=list)
+    held: list[SolvedStretch] = field(default_factory=list)
+    """From `start` on. A guessed path has its tasks to itself, so each of these has one leg."""
     failure: Failure | None = None
     dropped: bool = False
 
     @property
     def has_work(self) -> bool:
         return self.position < self.end and self.failure is None and not self.dropped
-
-    def hold_from_seam(self) -> None:
-        """Forget the lead-in, but for its last period, which the true path has to meet."""
-        self.held = [rows.since(self.start - 1) for rows in self.held if rows.stop >= self.start]
 
 
 class SplitPath:
@@ -80,50 +65,40 @@ class SplitPath:
         self.segments.insert(self.segments.index(segment) + 1, later)
         return later
 
-    def absorb(self, segment: Segment, piece: Piece) -> list[Rows]:
-        """Take in the result of a task, and return the periods that are now known to be true."""
+    def advance(self, segment: Segment, leg: Leg) -> None:
         segment.busy_until = None
-        if segment.dropped:
-            return []
-        segment.failure = piece.failure
-        if len(piece.rows):
-            segment.held.append(Rows(segment.position, piece.rows))
-            segment.position += len(piece.rows)
-            segment.state = state_in(piece.rows[-1], self.model)
-            segment.hold_from_seam()
-        return list(self._release())
+        segment.position, segment.state, segment.failure = leg.stop, leg.state, leg.failure
 
-    def _release(self) -> Iterator[Rows]:
-        while True:
-            head = self.head
-            yield from (rows.since(head.start) for rows in head.held if rows.stop > head.start)
-            head.held = []
+    def verdicts(self) -> Iterator[Verdict]:
+        """On all that is held and can now be judged, in the order of the path."""
+        while len(self.segments) > 1:
+            head, later = self.segments[:2]
             if head.failure is not None:
-                while len(self.segments) > 1:
-                    self.segments.pop().dropped = True
-            if head.position < head.end or len(self.segments) == 1 or not self._cross_seam():
+                yield from self._take_over(later.end)
+            elif head.position < head.end or (later.position < later.start and not later.failure):
                 return
+            elif later.failure and not later.held:
+                yield from self._take_over(later.end)
+            elif meets(self.model, head.state, _at_seam(later)):
+                del self.segments[0]
+                yield from ((solved, True) for solved in later.held)
+                later.held = []
+            else:
+                # It may only need longer to forget its start, so try again where its task ended.
+                self.longest_miss = max(self.longest_miss, later.lead_in)
+                yield from self._take_over(later.held[0].legs[0].stop if later.held else later.end)
 
-    def _cross_seam(self) -> bool:
-        """Settle the seam at which the true path stands; False if the next segment is not there."""
-        head, later = self.segments[:2]
-        if later.position < later.start:
-            if later.failure is None:
-                return False
-            self._take_over(later.end)
-        elif meets(self.model, head.state, state_in(later.held[0].values[0], self.model)):
-            del self.segments[0]
-        else:
-            # It may only need longer to forget its start, so try again further on.
-            self.longest_miss = max(self.longest_miss, later.lead_in)
-            self._take_over(min(later.start + later.lead_in, later.end))
-        return True
-
-    def _take_over(self, seam: int) -> None:
+    def _take_over(self, seam: int) -> Iterator[Verdict]:
         """Let the true path itself solve the periods of the next segment up to `seam`."""
         head, later = self.segments[:2]
         later.lead_in += seam - later.start
         head.end = later.start = seam
-        later.hold_from_seam()
+        while later.held and later.held[0].legs[0].stop <= seam:
+            yield later.held.pop(0), False
         if seam == later.end:
             self.segments.pop(1).dropped = True
+
+
+def _at_seam(segment: Segment) -> Array:
+    state = segment.held[0].legs[0].at_seam if segment.held else None
+    return segment.state if state is None else state

@@ -1,4 +1,4 @@
-"""All the statistics of a result, in one pass over its chunks."""
+"""All the statistics of a result, from the sums that its run gathered or from its chunks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -8,16 +8,12 @@ import numpy as np
 from xarray import Dataset
 
 from sep.results import layout
-from sep.results.chunks import Cell, Chunk, cells, extent, read_chunks
-from sep.simulation.moments import Batches, RunningMoments, Shape
-from sep.simulation.spells import Spells
+from sep.results.chunks import Cell, cells, extent, read_chunks
+from sep.results.dataset import source_of
+from sep.simulation.moments import Batches, RunningMoments
+from sep.simulation.sums import REGIMES, Record, Sums
 
 VARIABLE, BOUND, REGIME = "variable", "bound", "regime"
-REGIMES = ("at", "away")
-_FEWEST_SPELLS = 5
-"""Fewer say nothing of how spells differ, so the moments at the bound get no standard error."""
-
-Record = Mapping[str, Any]
 
 
 class Statistics(NamedTuple):
@@ -27,70 +23,43 @@ class Statistics(NamedTuple):
     counts: Dataset
 
 
-class _Gatherer:
-    """The running sums of one cell."""
-
-    def __init__(self, result: Dataset, variables: int) -> None:
-        replications, periods = extent(result)
-        bounds = range(len(layout.bounds(result)))
-        self.batches = Batches(replications, periods)
-        self.moments = RunningMoments(variables, self.batches)
-        self.shape = Shape(self.moments)
-        self.binding = RunningMoments(len(bounds), self.batches)
-        self.spells = [Spells(periods) for _ in bounds]
-        self.regimes = [[RunningMoments(variables, self.batches) for _ in REGIMES] for _ in bounds]
-
-    def add(self, chunk: Chunk) -> None:
-        batch = self.batches.of(chunk)
-        self.moments.add(chunk.values, batch)
-        self.shape.add(chunk.values, chunk.step)
-        self.binding.add(chunk.binding.astype(float), batch)
-        for binds, spells, regimes in zip(chunk.binding, self.spells, self.regimes, strict=True):
-            spells.add(chunk.step[binds])
-            for regime, within in zip(regimes, (binds, ~binds), strict=True):
-                regime.add(chunk.values[:, within], batch[within])
-
-    def bound_records(self) -> list[Record]:
-        errors = self.binding.statistics()["mean_se"]
-        return [
-            {"frequency": at.counts.sum() / self.moments.size, "frequency_se": error}
-            | spells.statistics()
-            for (at, _), error, spells in zip(self.regimes, errors, self.spells, strict=True)
-        ]
-
-    def regime_records(self) -> list[Record]:
-        records = []
-        for spells, regimes in zip(self.spells, self.regimes, strict=True):
-            at, away = (regime.statistics() for regime in regimes)
-            if spells.count < _FEWEST_SPELLS:
-                at["mean_se"] = at["std_se"] = np.full_like(at["mean"], np.nan)
-            records += [at, away]
-        return list(records)
-
-
 def gather(result: Dataset, variables: Sequence[str]) -> Statistics:
     """The statistics of each cell, pooled over its replications."""
     moments: list[Record] = []
     bounds: list[Record] = []
     regimes: list[Record] = []
+    known, names = _known_sums(result), list(layout.bounds(result))
+    summed = list(layout.variables(result)) if known else variables
     first = None
-    for cell in cells(result):
-        sums = _Gatherer(result, len(variables))
-        for chunk in read_chunks(result, cell, variables):
-            sums.add(chunk)
+    for number, cell in enumerate(cells(result)):
+        if not (sums := known.get(number)):
+            sums = Sums(Batches(*extent(result)), len(summed), len(names))
+            sums.add(read_chunks(result, cell, summed))
         first = first or sums.moments
-        difference = _difference(result, variables, cell, sums.moments, first) if cell else {}
+        difference = _difference(result, summed, cell, sums.moments, first) if cell else {}
         moments.append(sums.moments.statistics() | sums.shape.statistics() | difference)
         bounds += sums.bound_records()
         regimes += sums.regime_records()
-    counts = [_counts(result, cell) for cell in cells(result)]
-    names = list(layout.bounds(result))
+    asked = {VARIABLE: list(variables)}
+    inner = {BOUND: names, REGIME: REGIMES, VARIABLE: summed}
     return Statistics(
-        moments=_dataset(result, moments, {VARIABLE: variables}),
+        moments=_dataset(result, moments, {VARIABLE: summed}).sel(asked),
         bounds=_dataset(result, bounds, {BOUND: names}),
-        regimes=_dataset(result, regimes, {BOUND: names, REGIME: REGIMES, VARIABLE: variables}),
-        counts=_dataset(result, counts, {}),
+        regimes=_dataset(result, regimes, inner).sel(asked),
+        counts=_dataset(result, [asdict(each) for each in tallies(result)], {}),
     )
+
+
+def tallies(result: Dataset) -> list[layout.Tally]:
+    """Of each cell."""
+    known = {number: sums.statuses for number, sums in _known_sums(result).items()}
+    status = result[[layout.STATUS]]
+    return [layout.tally(status.isel(cell), known.get(i)) for i, cell in enumerate(cells(result))]
+
+
+def _known_sums(result: Dataset) -> dict[int, Sums]:
+    source = source_of(result)
+    return source.sums if source else {}
 
 
 def _difference(
@@ -107,12 +76,8 @@ def _difference(
     both = [RunningMoments(len(variables), own.batches) for _ in range(2)]
     for moments, (one, other) in zip(both, [(cell, origin), (origin, cell)], strict=True):
         for chunk in read_chunks(result, one, variables, paired=other):
-            moments.add(chunk.values, own.batches.of(chunk))
+            moments.add(chunk.values, own.batches.of(chunk.replication, chunk.period))
     return both[0].difference(both[1])
-
-
-def _counts(result: Dataset, cell: Cell) -> Record:
-    return asdict(layout.tally(result[[layout.STATUS]].isel(cell)))
 
 
 def _dataset(result: Dataset, records: list[Record], inner: Mapping[str, Sequence[str]]) -> Dataset:

@@ -1,17 +1,21 @@
 """The task of a worker: the same stretch of periods for some replications of one cell."""
 
 import time
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sep.engine.block import Block
 from sep.engine.blueprint import Blueprint
 from sep.engine.engine import Engine
+from sep.engine.horizon import Hardest
 from sep.errors import Failure
 from sep.inputs.draws import draw
 from sep.model.model import Array, Model
+from sep.results.run import Intake, Packet, Piece, Rows
 
 
 @dataclass(frozen=True)
@@ -26,27 +30,36 @@ class Stretch:
     start: int
     """Counted from 0 at the first period of the burn-in."""
     count: int
+    seam: int
+    """The first period that counts; those before it only serve to forget a guessed state."""
     burn_in: int
     seed: int
     shocks: Array | None
     """The given shocks from `start` on, if they are not drawn."""
+    intake: Intake
+    finder: Callable[[Array, NDArray[np.bool_]], Hardest] | None
 
 
-@dataclass(frozen=True)
-class Piece:
-    """What was solved of one replication."""
+class Leg(NamedTuple):
+    """How far a task took one path."""
 
-    rows: Array
-    """A row a period: the columns of the result, and then the hidden variables."""
+    stop: int
+    state: Array
+    at_seam: Array | None
+    """The state before the period `Stretch.seam`; None if it did not come so far."""
     failure: Failure | None
 
 
 @dataclass(frozen=True)
 class SolvedStretch:
-    pieces: list[Piece]
+    legs: list[Leg]
+    packet: Packet
+    """The periods from the seam on, less the burn-in."""
+    hardest: Hardest
+    undefined: NDArray[np.int64]
+    """In how many of the packet's periods each variable is NaN."""
     seconds: float
     """Of processor time."""
-    measured_error: float
 
 
 def solve(stretch: Stretch) -> SolvedStretch:
@@ -61,17 +74,32 @@ def solve(stretch: Stretch) -> SolvedStretch:
     else:
         blocks = engine.run_many(stretch.states, shocks, first_period=first, announced=announced)
     shocks[:, : len(announced)] += announced[: stretch.count]
-    pieces = [
-        Piece(_rows(block, used, model, stretch), block.failure)
-        for block, used in zip(blocks, shocks, strict=True)
-    ]
-    return SolvedStretch(pieces, time.thread_time() - began, engine.measured_error)
+    legs = [_leg(stretch, *path) for path in zip(stretch.states, blocks, strict=True)]
+    skipped = max(stretch.seam, stretch.burn_in) - stretch.start
+    kept = [block.after(skipped) for block in blocks]
+    packet = Packet(stretch.intake.cell, [], [], engine.measured_error)
+    start = stretch.start + skipped - stretch.burn_in
+    for number, leg, block, used in zip(stretch.replications, legs, kept, shocks, strict=True):
+        if leg.at_seam is not None and (len(block) or leg.failure):
+            packet.pieces.append(Piece(number, start, start + len(block), leg.failure))
+            packet.rows.append(_rows(block, used[skipped:], start, model, stretch))
+    together = Block.join(kept)  # At once, for there may be thousands of short paths.
+    hardest = stretch.finder(together.values, together.binding) if stretch.finder else {}
+    undefined = np.isnan(together.values[:, : len(model.variables)]).sum(axis=0)
+    packet = stretch.intake.take(packet)
+    return SolvedStretch(legs, packet, hardest, undefined, time.thread_time() - began)
 
 
-def state_in(rows: Array, model: Model) -> Array:
-    """The values of `model.unknowns` in one or more rows of a piece."""
-    hidden = rows[..., rows.shape[-1] - len(model.hidden) :]
-    return np.concatenate([rows[..., : len(model.variables)], hidden], axis=-1)
+def _leg(stretch: Stretch, state: Array, block: Block) -> Leg:
+    def after(periods: int) -> Array:
+        return block.values[periods - 1].copy() if periods else state
+
+    lead_in, failure = stretch.seam - stretch.start, block.failure
+    if failure and failure.period < 1:
+        span = f"in the burn-in (periods {1 - stretch.burn_in} to 0)"
+        failure = replace(failure, message=f"{span}, {failure.message}")
+    at_seam = after(lead_in) if lead_in <= len(block) else None
+    return Leg(stretch.start + len(block), after(len(block)), at_seam, failure)
 
 
 def _surprises(stretch: Stretch, model: Model, replication: int) -> Array:
@@ -80,11 +108,14 @@ def _surprises(stretch: Stretch, model: Model, replication: int) -> Array:
     return np.pad(stretch.shocks, ((0, stretch.count - len(stretch.shocks)), (0, 0)))
 
 
-def _rows(block: Block, shocks: Array, model: Model, stretch: Stretch) -> Array:
-    solved, declared, bounds = len(block.values), len(model.variables), stretch.bounds
+def _rows(block: Block, shocks: Array, start: int, model: Model, stretch: Stretch) -> Rows:
+    solved, declared, bounds = len(block), len(model.variables), stretch.bounds
     binding = np.zeros((solved, len(bounds)))
     binding[:, [bounds.index(bound.name) for bound in model.bounds]] = block.binding
     parts: list[Any] = [block.values[:, :declared], shocks[:solved], binding, block.status[:, None]]
     memory = block.values[:, [model.position[name] for name in stretch.memory]]
-    parts += [block.scale[:, None], memory, block.values[:, declared:]]
-    return np.concatenate(parts, axis=1)
+    values = np.concatenate([*parts, block.scale[:, None], memory], axis=1)
+    length = stretch.intake.chunk_periods
+    ends = [*range(length - start % length, solved, length), solved] if solved else []
+    states = {start + end: block.values[end - 1].copy() for end in ends}
+    return Rows(values[:, : stretch.intake.columns], states)  # An older store has no memory.

@@ -14,7 +14,8 @@ from sep.display.text import percent, rounded, with_error
 from sep.errors import counted
 from sep.results import layout
 from sep.results.chunks import Cell, cells, extent
-from sep.simulation.statistics import BOUND, REGIMES, VARIABLE, Statistics
+from sep.simulation.statistics import BOUND, VARIABLE, Statistics
+from sep.simulation.sums import REGIMES
 
 _VARIABLES_ACROSS = 4
 

@@ -76,7 +76,7 @@ def highlight(result: Dataset, cell: Cell) -> Highlight:
     for chunk in read_chunks(result, cell, []):
         first = int(chunk.replication[0]) if first is None else first
         for binds, counter in zip(chunk.binding, spells.values(), strict=True):
-            counter.add(chunk.step[binds])
+            counter.add(chunk.step, binds)
     bound = max(spells, key=lambda name: spells[name].longest.length, default=None)
     if bound is None or not spells[bound].count:
         return Highlight(first or 0)

@@ -2,13 +2,14 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.util import find_spec
 from operator import call
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, NamedTuple, Protocol
 
 from sep.errors import InputError, SepWarning, counted
@@ -25,7 +26,7 @@ TRIAL_SECONDS = 0.3
 """Less than this says nothing of how long a list of tasks will take."""
 
 _WORKER_BYTES = 150 * 10**6  # Python, its libraries and a task's periods, beside the tree
-_PATIENCE_SECONDS = 0.1  # between looks for signals, and for workers that come or go
+PATIENCE_SECONDS = 0.1  # between looks for signals, and for workers that come or go
 _MOST_THREADS = 32
 _local_count: ContextVar[int | None] = ContextVar("local workers", default=None)
 
@@ -142,15 +143,25 @@ def keep_busy(
 ) -> None:
     """The dispatch loop. `on_step` comes once the idle workers have their next tasks."""
     running: dict[Future[Any], Any] = {}
+    ended: SimpleQueue[Future[Any]] = SimpleQueue()
     while not (work.finished or stopped()):
         size = pool.size
         for job in work.jobs(size, idle=size - len(running)):
-            running[pool.submit(function, job.task)] = job
+            running[future := pool.submit(function, job.task)] = job
+            future.add_done_callback(ended.put)
             if stopped():  # Between jobs, a sweep may be compiling its cells.
                 break
         on_step()
-        for future in wait(running, _PATIENCE_SECONDS, FIRST_COMPLETED).done:
+        for future in wait(running, ended):
             work.absorb(running.pop(future), future.result(), alone=False)
+
+
+def wait(running: Collection[Future[Any]], ended: SimpleQueue[Future[Any]]) -> list[Future[Any]]:
+    """Those that have ended. `concurrent.futures.wait` would lock all the others to find out."""
+    with suppress(Empty):
+        first = ended.get(timeout=PATIENCE_SECONDS if running else 0)
+        return [first, *(ended.get() for _ in range(ended.qsize()))]
+    return []
 
 
 def _fitting(count: int | None, own: int) -> int:

@@ -5,7 +5,7 @@ import pytest
 
 import sep
 from sep.engine.horizon import HardPeriod, Truncation, check_horizon
-from sep.results.store.manifest import manifest_path
+from sep.results.store.manifest import read_manifest, write_manifest
 from tests.engine.small_models import LINEAR, model
 from tests.modfile.reading import DATA
 
@@ -121,8 +121,9 @@ def test_a_run_that_began_without_the_rule_goes_on_without_it(tmp_path):
         with pytest.raises(sep.InputError, match="--ending was not given and is now rule"):
             sep.simulate(patient, periods=6, order=0, out=store)
         # As the first release wrote it.
-        record = manifest_path(store)
-        record.write_text(re.sub(r'"ending": null,', "", record.read_text()))
+        manifest = read_manifest(store)
+        del manifest.settings["method"]["ending"]
+        write_manifest(store, manifest)
         extended = sep.simulate(patient, periods=6, order=0, out=store)
     np.testing.assert_allclose(extended[patient.variables[0]], whole[patient.variables[0]])
 

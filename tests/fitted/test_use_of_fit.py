@@ -86,7 +86,7 @@ def test_workers_use_the_same_fit(engine):
 def test_a_resumed_run_uses_the_fit_in_its_store(engine, tmp_path, monkeypatch):
     options = {"hybrid": "fitted", "periods": 50, "workers": 1, "out": tmp_path / "run.zarr"}
     first = sep.simulate(engine.model, **options)["infl"].values
-    shutil.rmtree(tmp_path / "run.zarr" / "solver_status" / "c")
+    shutil.rmtree(tmp_path / "run.zarr" / "solver_status")
     monkeypatch.setattr(obtain, "_source", None)  # so that no fit can be made or loaded
     assert distance(sep.simulate(engine.model, **options)["infl"].values, first) < 1e-9
 

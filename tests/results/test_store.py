@@ -1,6 +1,8 @@
+import contextlib
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import warnings
@@ -11,9 +13,10 @@ import pytest
 import xarray as xr
 
 import sep
+from sep import atomic
 from sep.engine.engine import Engine
 from sep.results import layout
-from sep.results.store import files
+from sep.results.store import files, manifest, pieces, writer
 from sep.workers.signals import Interrupted
 from tests.simulation.models import (
     FLOOR,
@@ -72,7 +75,7 @@ def test_plain_xarray_opens_a_store(floor, store, options):
         plain = xr.open_zarr(store, **options).load()
     xr.testing.assert_equal(plain, result)
     assert_true(plain.sel(bounds="with"), floor)
-    assert plain.attrs["sep_format"] == 1 and plain["binds_Floor"].dtype == bool
+    assert plain.attrs["sep_format"] == 2 and plain["binds_Floor"].dtype == bool
 
 
 def test_any_slice_of_a_store_can_be_read(floor, store):
@@ -212,7 +215,7 @@ def test_a_signal_saves_all_that_is_solved(run, floor, store, solved, number, co
     assert periods_in(solved) == 1000 - done
 
 
-@pytest.mark.parametrize("name", ["x/c/0/1", "solver_status/c/0/1", "sep-record/cells/0/0.1.json"])
+@pytest.mark.parametrize("name", ["x/c.0.1", "solver_status/c.0.1", "sep-record/cells/0/0.1.json"])
 @pytest.mark.parametrize("damage", ["empty", "truncated", "flipped", "deleted"])
 def test_a_damaged_chunk_alone_is_solved_again(run, floor, store, solved, name, damage):
     run()
@@ -222,19 +225,190 @@ def test_a_damaged_chunk_alone_is_solved_again(run, floor, store, solved, name, 
     if damage != "deleted":
         content[-9] ^= 0xFF
         (store / name).write_bytes(content[: {"empty": 0, "truncated": 12}.get(damage)])
-    with pytest.warns(sep.SepWarning, match="periods 257-512"):
+    with pytest.warns(sep.SepWarning, match="periods 251-500"):
         damaged = sep.open_run(store)
-    assert np.array_equal(np.flatnonzero(damaged["y"].isnull()), np.arange(256, 512))
+    assert np.array_equal(np.flatnonzero(damaged["y"].isnull()), np.arange(250, 500))
     assert_true(run(), floor)
-    assert periods_in(solved) == 256
+    assert periods_in(solved) == 250
     assert_true(xr.open_zarr(store), floor)
+
+
+def change_a_digit(path, after):
+    """The first decimal of a number that follows these bytes."""
+    content = bytearray(path.read_bytes())
+    content[re.compile(rb"\.\d").search(content, content.index(after)).start() + 1] ^= 1
+    path.write_bytes(content)
+
+
+def test_a_changed_digit_in_a_receipts_state_is_not_believed(run, floor, store, solved):
+    run(periods=500)
+    change_a_digit(store / "sep-record/cells/0/0.1.json", b'"states"')
+    assert_true(run(), floor)
+    assert periods_in(solved) == 1250
+
+
+def test_nor_is_one_in_a_receipt_of_format_1(floor, store):
+    shutil.copytree(FORMAT_1, store)
+    change_a_digit(store / "sep-record/cells/0/0.0.json", b'"states"')
+    options = {"parameters": {"rho": [0.6, 2]}, "bounds": [True, False], "replications": 2}
+    with pytest.raises(sep.SolveError) as caught:
+        sep.sweep(floor, periods=50, out=store, workers=1, **options, **QUICK)
+    assert_true(caught.value.result.sel(bounds="with", rho=0.6), floor)
+
+
+def test_a_changed_digit_in_the_settings_is_damage(run, store):
+    run(periods=10)
+    change_a_digit(store / "sep-record/run.json", b'"sep_version"')
+    with pytest.raises(sep.InputError, match=r"run\.json is damaged"):
+        run(periods=20)
+
+
+@pytest.mark.parametrize("damage", ["state", "value", "cut short", "deleted"])
+def test_a_damaged_piece_is_solved_again(run, floor, store, monkeypatch, damage):
+    with monkeypatch.context() as patch, pytest.raises(Interrupted):
+        patch.setattr(writer.Writer, "tidy", lambda self: None)
+        run(progress=signal_at(130, signal.SIGTERM))
+    found = store.rglob("*.piece")
+    *_, path, _ = sorted(found, key=lambda x: pieces.read(x, 0, whole=False).pieces[0].start)
+    content = path.read_bytes()
+    if damage == "state":
+        change_a_digit(path, b'"states"')
+    elif damage == "deleted":
+        path.unlink()
+    else:
+        path.write_bytes(content[:-90] + (bytes(90) if damage == "value" else b""))
+    with pytest.warns(sep.SepWarning, match="periods are missing"):
+        x = sep.open_run(store)["x"].dropna("period")
+    assert 0 < len(x) < 130
+    np.testing.assert_allclose(x, true_paths(floor, len(x))[0], atol=1e-9)
+    assert_true(run(), floor)
+    assert not list(store.rglob("*.piece"))
+
+
+def test_a_run_that_stops_leaves_its_periods_where_plain_xarray_finds_them(run, store, solved):
+    with pytest.raises(Interrupted):
+        run(progress=signal_at(130, signal.SIGTERM))
+    assert xr.open_zarr(store)["x"].count() == periods_in(solved) < 250
+
+
+def test_a_chunk_does_not_wait_in_too_many_files(run, floor, store, monkeypatch):
+    monkeypatch.setattr(writer, "MOST_FILES", 2)
+    waiting = []
+    result = run(progress=lambda *_: waiting.append(len(list(store.rglob("*.piece")))))
+    assert max(waiting) == 2
+    assert_true(result, floor)
+
+
+def test_a_writer_that_dies_while_it_adds_to_a_chunk_loses_nothing(run, floor, solved, monkeypatch):
+    run(periods=10)
+    run(periods=15)
+    replace_file = files.replace_file
+
+    def die_at_y(path, *arguments, **options):
+        assert path.parts[-2:] != ("y", "c.0.1")
+        replace_file(path, *arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(AssertionError):
+        patch.setattr(files, "replace_file", die_at_y)
+        run(periods=20)
+    assert_true(run(periods=20), floor)
+    assert periods_in(solved) == 20
+
+
+def test_a_trial_run_does_not_decide_the_chunks(run, floor, store, solved, tmp_path, monkeypatch):
+    monkeypatch.setattr(manifest, "CHUNK_VALUES", 2**16)
+    monkeypatch.setattr("sep.engine.cost.TASK_VALUES", 2**19)
+    trial = run(periods=20)
+    result = run(periods=30, replications=1000)
+    assert periods_in(solved) == 30_000
+    run(periods=30, replications=1000, out=tmp_path / "fresh.zarr")
+    names = [{x.relative_to(root) for x in root.rglob("*")} for root in tmp_path.glob("*.zarr")]
+    assert names[0] == names[1] and len(names[0]) < 50
+    for opened in (trial, result, xr.open_zarr(store)):
+        assert_true(opened, floor)
+
+
+def test_new_chunks_that_were_cut_short_lose_nothing(run, floor, solved, monkeypatch):
+    run(periods=10)
+    run(periods=20)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("sep.results.store.chunks.Chunks.remove", lambda *_: 1 / 0)
+        run()
+    assert_true(run(), floor)
+    assert periods_in(solved) == 1000
+
+
+def test_a_gap_without_a_state_begins_further_back(run, floor, store):
+    """Periods that came from chunks of another shape have no state where the new ones end."""
+    run()
+    path = store / "sep-record/cells/0/0.1.json"
+    path.write_bytes(files.sealed(files.unsealed(path.read_bytes()) | {"states": {}}))
+    (store / "x/c.0.2").unlink()
+    assert_true(run(), floor)
+
+
+def test_a_store_of_format_1_that_grows_much_gets_new_chunks(floor, store, solved, monkeypatch):
+    monkeypatch.setattr(manifest, "CHUNK_VALUES", 2**16)
+    monkeypatch.setattr("sep.engine.cost.TASK_VALUES", 2**19)
+    shutil.copytree(FORMAT_1, store)
+    options = {"parameters": {"rho": [0.6, 2]}, "bounds": [True, False], "replications": 20}
+    for part in (1, 2):
+        with contextlib.suppress(sep.SolveError):
+            sep.sweep(floor, periods=50, out=store, part=(part, 2), workers=1, **options, **QUICK)
+    assert periods_in(solved) == 2 * (20 * 50 - 2 * 40)
+    plain = xr.open_zarr(store)
+    assert plain.attrs["sep_format"] == 2 and not (store / "x/c").exists()
+    for opened in (plain, sep.open_run(store)):
+        assert_true(opened.sel(bounds="with", rho=0.6), floor)
+
+
+def test_a_result_does_not_show_the_run_that_replaced_it(run):
+    earlier = run()
+    run(seed=1, overwrite=True)
+    with pytest.raises(sep.InputError, match="changed or removed"):
+        earlier["x"].load()
+
+
+@pytest.mark.parametrize("replications", [1, 7, 1000, 3470, 10_000, 10**6, 10**7])
+def test_a_billion_periods_make_under_120_000_files(monkeypatch, tmp_path, replications):
+    monkeypatch.undo()
+    columns = layout.columns(sep.load("term_premium_zlb"))
+    shape = layout.Layout({}, replications, 10**9 // replications, columns, {})
+    chunks = manifest.new_manifest(tmp_path, {}, shape).chunks
+    assert chunks * (len(columns) + 1) + 1100 < 120_000  # with receipts, and labels
+
+
+def test_a_file_that_another_program_holds_is_waited_for(run, floor, monkeypatch):
+    monkeypatch.setattr(atomic, "RETRY_SECONDS", 30)
+    replace, refused = os.replace, set()
+
+    def as_on_windows(source, target):
+        if Path(target).name == "c.0.1" and target not in refused:
+            refused.add(target)
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    assert_true(run(), floor)
+    assert len(refused) == 6
+
+
+def test_names_that_windows_reserves_are_avoided_there(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(manifest, "_ignores_case", lambda root: True)
+    text = """var con LPT1; varexo e; parameters aux; aux = 1;
+    model; con = e; LPT1 = aux*e; end;"""
+    sep.sweep(saved(tmp_path, text), parameters={"aux": [2, 3]}, shocks=[1.0], out=store, **QUICK)
+    assert {"con_", "LPT1_", "aux_"} < {path.name for path in store.iterdir()}
+    assert sep.open_run(store)["LPT1"].sel(aux=3).item() == pytest.approx(3)
+    assert xr.open_zarr(store)["LPT1_"].sel(aux_=3).values.item() == pytest.approx(3)
 
 
 def test_a_receipt_that_is_newer_than_its_files_is_not_believed(run, floor, store):
     run(periods=10)
-    older = (store / "x/c/0/0").read_bytes()
+    run(periods=15)
+    older = (store / "x/c.0.1").read_bytes()
     run(periods=20)
-    (store / "x/c/0/0").write_bytes(older)
+    (store / "x/c.0.1").write_bytes(older)
     assert_true(run(periods=20), floor)
 
 
@@ -249,20 +423,23 @@ def test_damaged_metadata_is_written_again(run, floor, store):
         run(periods=10)
 
 
-@pytest.mark.parametrize("writes", [0, 3, 14, 15, 19, 21, 22, 33])
+@pytest.mark.parametrize("writes", [0, 3, 14, 15, 16, 19, 21, 22, 25, 27, 33])
 def test_a_full_disk_at_any_write_loses_nothing_that_was_saved(
     run, floor, monkeypatch, store, writes
 ):
-    room, write = iter(range(writes)), files._write
+    run(out=None, periods=1)  # The cache's writes are not counted.
+    room, aside = iter(range(writes)), atomic.aside
 
-    def until_full(path, content, durable):
-        if next(room, None) is None:
-            path.write_bytes(content[: len(content) // 2])
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        write(path, content, durable)
+    @contextlib.contextmanager
+    def until_full(folder, **options):
+        with aside(folder, **options) as (file, path):
+            yield file, path
+            if next(room, None) is None:
+                file.truncate(file.tell() // 2)
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch, pytest.raises(sep.InputError, match="No space left"):
-        patch.setattr(files, "_write", until_full)
+        patch.setattr(atomic, "aside", until_full)
         run()
     assert not list(store.rglob("*.partial"))
     assert_true(run(), floor)
@@ -282,6 +459,10 @@ def test_a_fit_is_saved_and_handed_back(run, store, monkeypatch):
     run(periods=9)
     assert given == [None, {"weights": [0.1, 1 / 3], "report": "good"}]
     assert sep.open_run(store).attrs["fit"] == "good"
+    change_a_digit(store / "sep-record/cells/0/cell.json", b" 0.3")
+    with pytest.warns(sep.SepWarning, match=r"cell\.json is damaged"):
+        run(periods=12)
+    assert given[-1] is None
 
 
 def test_names_that_differ_in_case_alone_are_safe_on_any_disk(run, store, tmp_path, monkeypatch):
@@ -324,6 +505,6 @@ def test_a_store_of_format_1_can_be_extended(floor, store, solved):
 def test_a_later_format_is_refused(run, store):
     run(periods=2)
     path = store / "sep-record/run.json"
-    path.write_text(json.dumps({**json.loads(path.read_text()), "format": 2}))
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format": 3}))
     with pytest.raises(sep.InputError, match="newer sep"):
         sep.open_run(store)

@@ -4,7 +4,7 @@ import pytest
 
 import sep
 from sep.engine import cost
-from sep.results.store import manifest, writer
+from sep.results.store import manifest
 from sep.simulation import execution, schedule, stretch
 from sep.workers import dispatch
 from tests.simulation.models import FLOOR, saved
@@ -26,8 +26,7 @@ def small_steps(monkeypatch):
     monkeypatch.setattr(cost, "TASK_VALUES", 400)
     monkeypatch.setattr(schedule, "LEAST_GAIN_SECONDS", 0)
     monkeypatch.setattr(dispatch, "WORKER_START_SECONDS", 1e-12)
-    monkeypatch.setattr(manifest, "CHUNK_VALUES", 256)
-    monkeypatch.setattr(writer, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(manifest, "CHUNK_VALUES", 250)
 
 
 @pytest.fixture

@@ -3,14 +3,13 @@
 import random
 from concurrent.futures import Future
 from contextlib import nullcontext
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import sep
 from sep.engine import cost
-from sep.results.store import files
+from sep.results.store import files, pieces
 from sep.simulation import plan, segments
 from sep.workers import dispatch
 from sep.workers.pool import Pool
@@ -32,7 +31,7 @@ def seams(request, small_steps, monkeypatch):
     choose, verdicts, meets = random.Random(request.param).choice, [], segments.meets
 
     def one_ends(futures, *_):
-        return SimpleNamespace(done=[choose(list(futures))] if futures else [])
+        return [choose(list(futures))] if futures else []
 
     def noting(*arguments):
         verdicts.append(meets(*arguments))
@@ -73,7 +72,7 @@ def test_a_stalled_worker_does_not_let_unverified_periods_pile_up(floor, small_s
         ahead.extend(running[future].task.start for future in others if stalled)
         if not others:
             stalled.clear()
-        return SimpleNamespace(done=others if stalled else list(running))
+        return others if stalled else list(running)
 
     stalled = [True]
     monkeypatch.setattr(dispatch.Workers, "pool", lambda *_, **__: nullcontext(pool))
@@ -121,8 +120,11 @@ def test_the_store_never_holds_a_period_that_is_not_verified(trap, seams, tmp_pa
     store = tmp_path / "a.zarr"
 
     def look(done, total):
-        for chunk in (store / "x" / "c" / "0").glob("*"):
-            values = files.decode(chunk.read_bytes(), np.dtype(float), (256,))
+        found = [files.decode(x.read_bytes(), np.dtype(float), (250,)) for x in store.glob("x/c.*")]
+        for path in store.rglob("*.piece"):
+            found += [rows.values[:, 0] for rows in pieces.read(path, 0, whole=True).rows]
+        assert found or done == 0
+        for values in found:
             np.testing.assert_allclose(values[np.isfinite(values)], 10)
 
     sep.simulate(

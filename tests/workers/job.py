@@ -10,12 +10,12 @@ import time
 
 import sep
 from sep.engine import cost
-from sep.results.store import manifest, writer
+from sep.results.store import manifest
 from sep.simulation import schedule, segments
 from sep.workers import dispatch
 
 cost.TASK_VALUES = 3500
-schedule.LEAST_GAIN_SECONDS = writer.SAVE_SECONDS = 0
+schedule.LEAST_GAIN_SECONDS = 0
 dispatch.WORKER_START_SECONDS = 1e-12
 cost._LEAD_INS_A_SEGMENT = 8
 manifest.CHUNK_VALUES = 1024

@@ -100,8 +100,8 @@ def test_workers_and_the_lock_go_with_a_killed_job(floor, floor_file, call, solv
 KILLS = """
 import os, random, signal, sys, time, sep
 from sep.engine import cost
-from sep.results.store import manifest, opening, writer
-cost.TASK_VALUES, manifest.CHUNK_VALUES, writer.SAVE_SECONDS = 700, 256, 0
+from sep.results.store import manifest, opening
+cost.TASK_VALUES, manifest.CHUNK_VALUES = 700, 256
 model = sep.load(sys.argv[1])
 options = dict(order=0, horizon=2, workers=1)
 sep.simulate(model, periods=5, **options)
@@ -112,7 +112,7 @@ for delay in sys.argv[2:]:
         sep.simulate(model, periods=40_000, replications=2, out="a.zarr", progress=tick, **options)
         os._exit(0)
     os.close(tell)
-    os.read(ready, 1)
+    os.read(ready, 1), os.read(ready, 1)  # The second report comes after the set-up.
     time.sleep(float(delay))
     os.kill(child, signal.SIGKILL)
     print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))

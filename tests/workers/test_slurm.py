@@ -54,8 +54,8 @@ class Slurm:
         return not self("squeue", "--noheader", f"--jobs={job}")
 
     def wait_for_periods(self, job: str) -> None:
-        receipts = "run.zarr/sep-record/cells/0/0.*.json"
-        wait_until(lambda: any(self.folder.glob(receipts)) or self.is_over(job))
+        pieces = "run.zarr/sep-record/cells/0/*.piece"
+        wait_until(lambda: any(self.folder.glob(pieces)) or self.is_over(job))
         assert not self.is_over(job), self.log()
 
 

@@ -10,17 +10,21 @@ import time
 import warnings
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from sep.errors import InputError, SepWarning
 from sep.results.layout import MEMORY, Layout
 from sep.results.run import RunDescription
-from sep.results.store import files
+from sep.results.store import files, pieces
+from sep.results.store.chunks import Chunks, Contents
 from sep.results.store.manifest import (
+    FORMAT,
     RECORD,
     Manifest,
+    chunk_shape,
+    manifest_bytes,
     manifest_path,
     new_manifest,
     read_manifest,
@@ -32,6 +36,8 @@ from sep.results.store.writer import Writer
 _SETUP_BYTE, _FIRST_CELL_BYTE = 0, 1
 _ALL_CELLS = 2**30
 _SETUP_SECONDS = 120
+_MOST_WASTE = 2
+"""A store that grows gets new chunks if its own would make over so many times the files."""
 _LOCK, _VOID = "lock", "void"
 
 _TAKEN = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
@@ -58,22 +64,26 @@ def open_store(
             _wait_for_setup_lock(locks)
             store = Writer(root, _set_up(root, run, overwrite))
             locks.release(_SETUP_BYTE)
-            store.survey(cells)
-            yield store
+            with closing(store):
+                store.take_over(cells)
+                yield store
     except Busy:
         raise InputError(
             f"another job is writing to {root}; wait for it to end, or choose another --out"
         ) from None
 
 
-def scratch_store(layout: Layout) -> Writer:
+@contextmanager
+def scratch_store(layout: Layout) -> Iterator[Writer]:
     """A store in the temporary folder, which is removed once nothing refers to it."""
     root = Path(tempfile.mkdtemp(prefix="sep-"))
     (root / RECORD).mkdir()
     store = Writer(root, new_manifest(root, {}, layout))
     store.temporary = True
     weakref.finalize(store, shutil.rmtree, root, ignore_errors=True)
-    return store
+    with closing(store):
+        store.take_over(range(layout.cells))
+        yield store
 
 
 def _check_is_ours(root: Path) -> None:
@@ -98,12 +108,17 @@ def _wait_for_setup_lock(locks: "Locks") -> None:
 def _set_up(root: Path, run: RunDescription, overwrite: bool) -> Manifest:
     if overwrite or (root / RECORD / _VOID).exists():
         _empty(root)
-    if manifest_path(root).exists():
-        manifest = _extended(root, read_manifest(root), run)
-    elif (root / RECORD / "cells").exists():
-        raise InputError(f"{manifest_path(root)} is missing; restore it, or run with --overwrite")
-    else:
-        manifest = new_manifest(root, settings_of(run), run.layout)
+    has_cells = (root / RECORD / "cells").exists()  # First, for another part may be setting up.
+    if not manifest_path(root).exists():
+        if has_cells:
+            raise InputError(
+                f"{manifest_path(root)} is missing; restore it, or run with --overwrite"
+            )
+        if run.shocks is not None:
+            save_shocks(root, run.shocks)
+        proposed = new_manifest(root, settings_of(run), run.layout)
+        files.create_file(manifest_path(root), manifest_bytes(proposed))
+    manifest = _extended(root, read_manifest(root), run)
     if run.shocks is not None:
         save_shocks(root, run.shocks)
     write_manifest(root, manifest)
@@ -125,7 +140,26 @@ def _extended(root: Path, stored: Manifest, run: RunDescription) -> Manifest:
     layout = replace(
         layout, periods=sizes["periods"], replications=sizes["replications"], attrs=attrs
     )
-    return replace(stored, layout=layout)
+    kept = replace(stored, layout=layout)
+    best = replace(kept, chunk_shape=chunk_shape(layout), format=FORMAT)
+    if layout.shape == stored.layout.shape or kept.chunks <= _MOST_WASTE * best.chunks:
+        return kept
+    _dissolve(Chunks(root, stored))
+    if stored.format == 1:
+        for name in stored.arrays:
+            shutil.rmtree(root / name / "c", ignore_errors=True)
+    return best
+
+
+def _dissolve(chunks: Chunks) -> None:
+    """Turn every chunk into pieces. The store is sound at each step, also if two jobs do this."""
+    for cell in range(chunks.layout.cells):
+        folder = chunks.folder(cell)
+        for place in chunks.places(cell):
+            if contents := Contents.checked(chunks, place):
+                if (packet := pieces.write(contents.packet(), folder, durable=True)).file:
+                    pieces.publish(packet, folder, folder)
+                chunks.remove(place)
 
 
 def _names(layout: Layout) -> list[tuple[str, str]]:
@@ -136,7 +170,7 @@ def _names(layout: Layout) -> list[tuple[str, str]]:
 def _empty(root: Path) -> None:
     """If this is cut short, the mark tells the next job that what is left is not to be trusted."""
     record = root / RECORD
-    files.replace_file(record / _VOID, b"", durable=True)
+    files.replace_file(record / _VOID, b"", record, durable=True)
     manifest_path(root).unlink(missing_ok=True)
     (root / files.METADATA).unlink(missing_ok=True)
     for path in {*root.iterdir(), *record.iterdir()} - {record, record / _LOCK, record / _VOID}:
@@ -152,7 +186,7 @@ class Busy(Exception):
 
 
 class Locks:
-    """One writer for each cell of a store.
+    """Refuses a second job at once. Where locks fail, that job takes over from the first.
 
     Each lock is on one byte of one file. The operating system holds it, and lets go when the
     process ends, however it ends.
@@ -184,7 +218,7 @@ class Locks:
             self._supported = False
             warnings.warn(
                 f"{self._path.parent.parent} is on a file system without locks ({error.strerror}), "
-                "so nothing stops a second job from writing to it; take care that none does",
+                "so a second job would not be refused, but would take over from this one",
                 SepWarning,
                 stacklevel=2,
             )

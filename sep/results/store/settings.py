@@ -38,7 +38,7 @@ def settings_of(run: RunDescription) -> dict[str, Any]:
 def save_shocks(root: Path, shocks: Array) -> None:
     content = io.BytesIO()
     np.save(content, shocks, allow_pickle=False)
-    files.ensure_file(_shocks_path(root), content.getvalue(), durable=True)
+    files.ensure_file(_shocks_path(root), content.getvalue(), root / RECORD, durable=True)
 
 
 def differences(root: Path, stored: Manifest, run: RunDescription) -> Iterator[str]:
