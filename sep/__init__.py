@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # for editors
     from sep.cli.report import plot, summarize
     from sep.errors import InputError, ModelError, SepError, SepWarning, SolveError
     from sep.euler.accuracy import accuracy
+    from sep.history.filter import filter
     from sep.inspection.check import check
     from sep.model.distributions import Distribution
     from sep.model.model import Model
@@ -49,6 +50,7 @@ _HOMES = {
     "export": "sep.results.export",
     "path": "sep.scenario.path",
     "irf": "sep.responses.irf",
+    "filter": "sep.history.filter",
     "accuracy": "sep.euler.accuracy",
     "perturb": "sep.perturbation.solution",
     "summarize": "sep.cli.report",
@@ -58,8 +60,9 @@ _HOMES = {
 # Spelt out, as editors do not run the code.
 __all__ = [
     "Distribution", "InputError", "Method", "Model", "ModelError", "Perturbation", "SepError",
-    "SepWarning", "SolveError", "__version__", "accuracy", "check", "compare", "export", "irf",
-    "load", "open_run", "path", "perturb", "plot", "simulate", "summarize", "sweep",
+    "SepWarning", "SolveError", "__version__", "accuracy", "check", "compare", "export",
+    "filter", "irf", "load", "open_run", "path", "perturb", "plot", "simulate", "summarize",
+    "sweep",
 ]  # fmt: skip
 
 

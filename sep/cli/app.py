@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 COMMANDS = {
     **dict.fromkeys(("simulate", "compare", "sweep"), "simulation"),
-    **{name: name for name in ("path", "irf", "perturb", "accuracy", "check")},
+    **{name: name for name in ("path", "irf", "filter", "perturb", "accuracy", "check")},
     **dict.fromkeys(("plot", "export"), "stored"),
 }
 """The module of this package that has a function of each command's name."""

@@ -49,6 +49,10 @@ def irf(
             "risky; for a fan, as in sep path",
         ),
     ] = None,
+    from_date: Annotated[
+        str | None,
+        option("--from", "DATE", "The date in --initial that is period 1; alone, a fan.", IMPULSE),
+    ] = None,
     periods: Annotated[
         int | None, option("--periods", "N", "Periods to follow.", DRAWS, "40, or the scenario's")
     ] = None,
@@ -83,7 +87,7 @@ def irf(
 ) -> None:
     """Generalised impulse responses with and without the bounds, or a scenario's fan chart."""
     events = scenario.keywords()
-    fan = fan or events != {"file_scenario": True}
+    fan = fan or events != {"file_scenario": True} or bool(from_date and not (shock or size))
     given = {
         "shock": _shocks(shock),
         "size": [number("--size", text) for text in listed(size) or ()] or None,
@@ -91,7 +95,7 @@ def irf(
         "bounds": bound_choices(bounds, dropped),
         "scenario": events if fan else None,
         **{"initial": initial, "periods": periods, "replications": replications},
-        **{"seed": seed, "burn_in": burn_in, "overwrite": overwrite},
+        **{"from_date": from_date, "seed": seed, "burn_in": burn_in, "overwrite": overwrite},
     }
     given = {name: value for name, value in given.items() if value is not None}
     given |= method.given() | workers.given()

@@ -80,6 +80,14 @@ Initial = Annotated[
         "the file's histval, else steady",
     ),
 ]
+Replay = Annotated[
+    str | None,
+    option("--replay", "F.csv", "Take the start, shocks and dates that sep filter saved.", DRAWS),
+]
+FromDate = Annotated[
+    str | None,
+    option("--from", "DATE", "The date in --replay or --initial that is period 1.", DRAWS),
+]
 Out = Annotated[
     str | None, option("--out", "FILE", "Save the result, as F.csv or as F.zarr.", OUTPUT)
 ]

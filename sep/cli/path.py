@@ -19,7 +19,13 @@ _RANGE = re.compile(r"\s*([0-9]{1,9})\s*(?:[:-]\s*([0-9]{1,9})\s*)?")
 
 Order = Annotated[
     int | None,
-    option("--order", "K", "Periods ahead that are integrated; 0 ignores risk.", METHOD, "0"),
+    option(
+        "--order",
+        "K",
+        "Periods ahead that are integrated; 0 ignores risk.",
+        METHOD,
+        "0, or 5 in a replay",
+    ),
 ]
 Horizon = Annotated[
     int | None,
@@ -160,6 +166,8 @@ def path(
     dropped: options.BoundFlags,
     scenario: ScenarioFlags,
     method: options.MethodFlags,
+    replay: options.Replay = None,
+    from_date: options.FromDate = None,
     order: Order = None,
     horizon: Horizon = None,
     out: options.Out = None,
@@ -171,6 +179,7 @@ def path(
     """Solve a scenario: perfect foresight, announced and surprise shocks, or a variable held."""
     given = scenario.keywords() | method.given()
     given.update(order=order, horizon=horizon, out=out, overwrite=overwrite)
+    given.update(replay=replay, from_date=from_date)
     Presentation(variables, plot, quiet).run(
         sep.path, source.load(), bounds=dropped.keyword(), **given
     )

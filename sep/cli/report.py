@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _FEATURES = {
     "path": "scenario",
     "irf": "responses",
+    "filter": "history",
     "accuracy": "euler",
     "perturbation": "perturbation",
 }

@@ -31,6 +31,8 @@ def simulate(
     draws: options.DrawFlags,
     method: options.MethodFlags,
     workers: options.BackendFlags,
+    replay: options.Replay = None,
+    from_date: options.FromDate = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     variables: options.Variables = None,
@@ -39,6 +41,7 @@ def simulate(
 ) -> None:
     """Simulate one or many paths; print moments, and how often and how long each bound binds."""
     given = draws.given() | method.given() | workers.given()
+    given.update(replay=replay, from_date=from_date)
     Presentation(variables, plot, quiet).run(
         sep.simulate, source.load(), bounds=dropped.keyword(), out=out, overwrite=overwrite, **given
     )
@@ -53,6 +56,8 @@ def compare(
         list[str] | None,
         option("--drop-bound", "NAME", "A bound to do without. Repeats.", MODEL, "all of them"),
     ] = None,
+    replay: options.Replay = None,
+    from_date: options.FromDate = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     variables: options.Variables = None,
@@ -64,6 +69,7 @@ def compare(
     """Simulate the same draws with and without the bounds, side by side, with a plot."""
     model = source.load()
     given = draws.given() | method.given() | workers.given()
+    given.update(replay=replay, from_date=from_date)
     Presentation(variables, plot or f"{model.name}_compare.png", quiet).run(
         sep.compare, model, bounds=drop_bound or False, out=out, overwrite=overwrite, **given
     )

@@ -101,6 +101,8 @@ def heading(result: "Dataset", *, method: bool = True) -> str:
     size = counted(periods, "period")
     if replications > 1:
         size = f"{replications:,} replications of {size}"
+    if dates := list(layout.dates_of(result).values()):
+        size += f" from {dates[0]} to {dates[-1]}"
     if attrs.get("burn_in"):
         size += f" after a burn-in of {attrs['burn_in']:,}"
     shown = ("order", "horizon") if attrs.get("order") == 0 else ("order", "hybrid", "horizon")

@@ -2,9 +2,10 @@
 
 import io
 import os
+import re
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -83,8 +84,25 @@ def name_axes(axes: Axes, name: str, long_name: str | None = None) -> None:
     axes.set_ylabel(textwrap.fill(unit or "model units", 24, max_lines=2))
 
 
-def count_periods(axes: Axes, label: str = "Period") -> None:
-    """Mark the horizontal axis in whole periods."""
+def count_periods(
+    axes: Axes, label: str = "Period", dates: Mapping[int, str] | None = None
+) -> None:
+    """Mark the horizontal axis in whole periods, or by their `dates`."""
+    if dates:
+        low, high = axes.get_xlim()
+        shown = {period: date for period, date in dates.items() if low <= period <= high}
+        years = {k: x[:4] for k, x in shown.items() if re.fullmatch(r"\d{4}(Q1|-01)?", x)}
+        marks = years if len(years) > 2 else shown
+        step = next(
+            x
+            for x in (1, 2, 5, 10, 20, 50, len(marks))
+            if len(marks) <= (7 if marks is years else 4) * x
+        )
+        kept = [
+            k for i, k in enumerate(marks) if (int(marks[k]) if marks is years else i) % step == 0
+        ]
+        axes.set_xticks(kept, [marks[period] for period in kept])
+        return
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.set_xlabel(label)

@@ -14,6 +14,7 @@ from sep.errors import Failure, InputError, SolveError
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
 from sep.model.reported import mark_undefined
+from sep.model.scale import variable_scale
 from sep.settings import Method
 from sep.solve.continuation import Problem
 from sep.solve.kernel_newton import KernelNewton
@@ -22,6 +23,7 @@ from sep.solve.period import PeriodSolver
 
 WORK_A_CALL = 1e8
 """Nodes times variables times states in a call of the driver, which Ctrl-C cannot interrupt."""
+_DIFFERENCE = 1e-3
 
 
 def needs_fit(model: Model, method: Method) -> bool:
@@ -112,6 +114,50 @@ class Engine:
                 state, path = states[start], shocks[start]
                 blocks.append(self.run(state, path, first_period=first_period, announced=announced))
         return blocks
+
+    def differentiate(
+        self, states: Array, shocks: Array, *, first_period: int = 1
+    ) -> tuple[Array, Array]:
+        """A period from each row of `states` and `shocks`, with its derivatives.
+
+        Those are (rows, unknowns, `model.states` and then shocks). A row that has no solution is a
+        SolveError, whose period counts the rows from `first_period`.
+        """
+        rows = enumerate(zip(states, shocks, strict=True), first_period)
+        values, slopes = zip(
+            *(self._with_slopes(*row, period) for period, row in rows), strict=True
+        )
+        return np.array(values), np.array(slopes)
+
+    def _with_slopes(self, state: Array, shock: Array, period: int) -> tuple[Array, Array]:
+        if isinstance(newton := self.solver.newton, KernelNewton):
+            newton.pose()
+            marched, slopes = newton.march_with_slopes(state, shock)
+            if slopes is not None:
+                mark_undefined(self.model, state, marched.values[0], shock[None])
+                return marched.values[0, 0], slopes
+            values = _only_period(self._rescue(Problem(state, shock), period))
+            if isinstance(newton := self.solver.newton, KernelNewton):
+                slopes = newton.march_with_slopes(state, shock, following=True)[1]
+            if slopes is not None:
+                return values, slopes
+        return self._by_differences(state, shock, period)
+
+    def _by_differences(self, state: Array, shock: Array, period: int) -> tuple[Array, Array]:
+        """The slow twin of the kernel's derivatives, for SuperLU and for periods with guards."""
+        model, point = self.model, np.concatenate([state, shock])
+        columns = np.concatenate([model.states, len(state) + np.arange(len(shock))])
+        spread = np.sqrt(np.diag(model.covariance))
+        sizes = np.concatenate([variable_scale(model) / 100, np.where(spread > 0, spread, 0.01)])
+
+        def solved(at: Array) -> Array:
+            return _only_period(self._solve(Problem(at[: len(state)], at[len(state) :]), period))
+
+        slopes = [
+            (solved(point + move) - solved(point - move)) / (2 * move.sum())
+            for move in np.diag(_DIFFERENCE * sizes)[columns]
+        ]
+        return solved(point), np.transpose(slopes)
 
     def foresee(self, state: Array, exogenous: Array) -> Array:
         """The perfect-foresight path over the whole horizon: (horizon, n)."""
@@ -261,6 +307,12 @@ class Engine:
         return Block(
             values, binding, np.empty(0, np.int8), np.empty(0), np.empty(0, np.int64), failure
         )
+
+
+def _only_period(block: Block) -> Array:
+    if block.failure:
+        raise SolveError(block.failure.message, block.failure)
+    return np.asarray(block.values[0])
 
 
 def _without_trailing_zeros(announced: Array | None) -> Array:

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sep.algebra.continuation import raise_share
 from sep.engine.block import OUTSIDE, STATUSES, Block
 from sep.engine.engine import Engine
 from sep.engine.fit_record import TAILS, CheckedFit, Record, future_key, read_expectations
-from sep.errors import Failure, SepWarning, counted
+from sep.errors import Failure, SepWarning, SolveError, counted
 from sep.kernel.fitted import Fit
 from sep.kernel.layout import FITTED_LANES
 from sep.model.model import Array, Model
@@ -67,6 +67,29 @@ class FittedEngine(Engine):
         if announced is not None and np.any(announced):
             return super().run_many(states, shocks, first_period=first_period, announced=announced)
         return self._run_abreast(np.asarray(states, float), np.asarray(shocks, float), first_period)
+
+    def differentiate(
+        self, states: Array, shocks: Array, *, first_period: int = 1
+    ) -> tuple[Array, Array]:
+        if self.method.solver != "kernel":
+            return super().differentiate(states, shocks, first_period=first_period)
+        model, solver, lags = self.model, self.periods_solver, self.padded(states)
+        size, terms = len(model.unknowns), len(solver.split.terms)
+        count = terms + len(model.states) + len(model.shocks)
+        solve = partial(solver.solve, self.fits[""].fit, step=self._step, slopes=count)
+        solved = solve(lags, shocks[:, None])
+        values, slopes = solved.values[:, 0, :size], solved.slopes[:, 0, :size, terms:]
+        for row in np.flatnonzero(~solved.solved[:, 0]).tolist():
+            problem = Problem(states[row], shocks[row])
+            rescued = self._rescued(self.fits[""].fit, problem, first_period + row)
+            if isinstance(rescued, Failure):
+                raise SolveError(rescued.message, rescued)
+            again = solve(lags[[row]], shocks[[row], None], start=rescued[1].values, checked=False)
+            values[row], slopes[row] = again.values[0, 0, :size], again.slopes[0, 0, :size, terms:]
+        return values, slopes
+
+    def _with_slopes(self, state: Array, shock: Array, period: int) -> tuple[Array, Array]:
+        return self._by_differences(state, shock, period)
 
     def padded(self, states: Array) -> Array:
         """With room for the split's copies, which no period reads from its state."""

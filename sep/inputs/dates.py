@@ -275,3 +275,39 @@ def _calendar(text: str, order: str, first_year: int) -> _Date | None:
         yearfirst=order == "ymd",
     )
     return _Date(found.date(), _DAY) if found.year >= 1000 else None
+
+
+def date_labels(dates: "PeriodIndex", first: int, count: int) -> list[str]:
+    """For so many rows from row `first` on, also outside `dates`, in a form that is read back."""
+    import pandas
+
+    before, after = max(-first, 0), max(first + count - len(dates), 0)
+    if dates.freqstr == "D" and (dates.weekday < 5).all():
+        days = pandas.bdate_range(
+            dates[0].start_time - pandas.offsets.BDay(before), periods=before + len(dates) + after
+        )
+        return [str(day.date()) for day in days[first + before :][:count]]
+    span = pandas.period_range(dates[0] + first, periods=count)
+    is_plain = dates.freqstr[0] in "YQMD"
+    return [str(each if is_plain else each.start_time.date()) for each in span]
+
+
+def row_of(text: str, dates: "PeriodIndex | None", rows: int, flag: str) -> int:
+    """The row, from 0, that a date or a period from 1 names. It is less than `rows`."""
+    text, labels = text.strip(), [] if dates is None else date_labels(dates, 0, rows)
+    if text in labels:
+        return labels.index(text)
+    if re.fullmatch(r"[0-9]{1,9}", text) and 1 <= int(text) <= rows:
+        return int(text) - 1
+    if dates is None:
+        raise InputError(f"the rows have no dates, so {flag} takes a period from 1 to {rows:,}")
+    # Alone, 1/10/2008 could be in January or in October.
+    is_clear = not re.fullmatch(r"\d\d?\W\d\d?\W\d+", text)
+    given = read_dates([text], lambda _: Location(flag)) if is_clear else None
+    if given is not None:
+        ends = (given[0].start_time, given[0].end_time)
+        for row in range(rows):
+            period = dates[row] if row < len(dates) else dates[-1] + (row + 1 - len(dates))
+            if period.start_time <= ends[0] and ends[1] <= period.end_time:
+                return row
+    raise InputError(f"{flag} must be a date from {labels[0]} to {labels[-1]}, not {text[:60]!r}")

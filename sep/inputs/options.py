@@ -6,13 +6,14 @@ Keywords go over a `Method`, that over the model file's options, and those over 
 import itertools
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from sep.errors import InputError, SepWarning
 from sep.inputs.draws import draw
+from sep.inputs.replay import Past, read_past
 from sep.inputs.tables import is_named, read_history, read_shocks, read_state
 from sep.model.model import Array, Model
 from sep.results import layout
@@ -21,7 +22,7 @@ from sep.settings import Method, fitted_defaults, whole_number
 Bounds = bool | str | Iterable[str]
 """True keeps every bound, False drops them all, and names drop those."""
 
-METHOD_FIELDS = tuple(field.name for field in fields(Method))
+METHOD_FIELDS = tuple(each.name for each in fields(Method))
 DEFAULT_PERIODS = 1000
 MOST_REPLICATIONS = 10**7
 
@@ -137,14 +138,16 @@ class Sample:
     shocks: Array | None
     """Given in place of draws, from the first period of the burn-in; zero beyond its rows."""
     initial: Any
+    past: Past = field(default_factory=Past)
 
     @property
     def length(self) -> int:
         return self.burn_in + self.periods
 
     @property
-    def attrs(self) -> dict[str, int]:
+    def attrs(self) -> dict[str, Any]:
         sizes = {name: getattr(self, name) for name in ("periods", "replications", "burn_in")}
+        sizes |= self.past.attrs(self.periods, self.burn_in)
         return sizes | {"seed": self.seed} if self.shocks is None else sizes
 
     def surprises(self, model: Model, replication: int) -> Array:
@@ -162,7 +165,13 @@ def choose_sample(
     replications: int,
     burn_in: int,
     initial: Any,
+    replay: Any = None,
+    from_date: Any = None,
 ) -> Sample:
+    if replay is not None and (shocks is not None or replications != 1):
+        raise InputError("--replay gives the shocks, so drop --shocks and --replications")
+    past = read_past(model, replay, initial, from_date)
+    shocks, initial = shocks if past.shocks is None else past.shocks, past.initial
     burn_in = whole_number("burn_in", burn_in, 0)
     replications = whole_number("replications", replications, 1)
     if replications > MOST_REPLICATIONS:
@@ -187,4 +196,5 @@ def choose_sample(
         )
         warnings.warn(message, SepWarning, stacklevel=3)
     periods = whole_number("periods", periods, 1)
-    return Sample(periods, replications, burn_in, whole_number("seed", seed, 0), given, initial)
+    seed = whole_number("seed", seed, 0)
+    return Sample(periods, replications, burn_in, seed, given, initial, past)

@@ -15,7 +15,7 @@ from sep.model.model import Array
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_NO_VALUE = {"", MISSING, "nan", "na", "null"}
+_NO_VALUE = {"", MISSING, "nan", "na", "null", "n/a", "#n/a", "#na", "none", ".", ".."}
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Names:
     """What they are, such as "shock"."""
     extras: int = 0
     """So many of the last are of another kind, and are not listed in advice."""
+    others: Container[str] | None = None
+    """If given, a table may have any other column. One of these never stands for a known name."""
 
     @cached_property
     def _spellings(self) -> dict[str, list[str]]:
@@ -51,6 +53,8 @@ class Names:
     def matches(self, text: str) -> list[str]:
         """The names that `text` may stand for."""
         names = self._spellings.get(text.strip().casefold(), [])
+        if text.strip() in (self.others or ()):
+            return []
         return [text.strip()] if text.strip() in names else names
 
     def closest(self, text: str) -> str | None:

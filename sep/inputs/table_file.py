@@ -1,10 +1,11 @@
 """Find the table in a file: its header below any title, and its columns beside any dates."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sep.errors import InputError, Location
 from sep.inputs.table_cells import Reading, Row, readings
@@ -12,6 +13,9 @@ from sep.inputs.table_columns import NUMBER, Names, TextColumn, numbers
 from sep.inputs.table_labels import is_label, series_among
 from sep.model.model import Array
 from sep.results.layout import MESSAGE, SCALE, STATUS
+
+if TYPE_CHECKING:
+    from pandas import PeriodIndex
 
 _HEADER_WITHIN = 200
 """Rows in which the header is sought."""
@@ -28,14 +32,25 @@ class _Table:
     """Whether a number stands below a known name, and how many names are known."""
 
 
-def read_series(
+@dataclass(frozen=True)
+class Dated:
+    """A table's series, with what it says of its rows."""
+
+    series: dict[str, Array]
+    dates: "PeriodIndex | None" = None
+    labels: Sequence[TextColumn] = ()
+    lines: Sequence[int] = ()
+    """Of each row, if it is from a file."""
+
+
+def read_table(
     path: Path,
     names: Names,
     *,
     state: bool = False,
     gaps: bool = False,
     optional: Container[str] = (),
-) -> dict[str, Array]:
+) -> Dated:
     """The columns of a file, by the model's names.
 
     A `state` may also be written downwards, a name and a value to a row. `gaps` allows periods to
@@ -44,17 +59,40 @@ def read_series(
     table = _best_table(path, names)
     file = f"{path}[{table.reading.sheet}]" if table.reading.sheet else str(path)
     rows = table.top[table.header :] + list(table.reading.rows)
+    labels: list[TextColumn] = []
+    dates = None
     if state and _runs_downwards(rows):
         _refuse_values_above(table.top[: table.header], names, file)
         columns = [TextColumn(row.cells[0], [_cell(row, 1)], file, [row.line]) for row in rows]
     else:
         _refuse_numbers_above(table.top[: table.header], names, file)
-        columns = series_among(_columns(rows, file), names, from_one=not (state or gaps), gaps=gaps)
+        from_one = not (state or gaps) and names.others is None
+        columns, labels, dates = series_among(
+            _columns(rows, file), names, from_one=from_one, gaps=gaps
+        )
+        if names.others is not None:
+            _refuse_hidden_gaps(rows, table.reading, file, labelled=bool(labels))
     if state:
         columns = [c for c in columns if not is_beside(c.heading, names)]
     resolved = resolve([column.heading for column in columns], names, Location(file, rows[0].line))
     may_lack = [c.heading for c, name in zip(columns, resolved, strict=True) if name in optional]
-    return dict(zip(resolved, numbers(columns, table.reading.separator, may_lack), strict=True))
+    values = numbers(columns, table.reading.separator, may_lack)
+    return Dated(dict(zip(resolved, values, strict=True)), dates, labels, columns[0].lines)
+
+
+def _refuse_hidden_gaps(rows: list[Row], reading: Reading, file: str, *, labelled: bool) -> None:
+    """Where values may be missing, an empty row or cell that is skipped would shift the others."""
+    steps = [(b.line - a.line, a.line + 1) for a, b in pairwise(rows)]
+    if not labelled and len({step for step, _ in steps}) > 1:
+        message = (
+            "this row is empty, and may be a period without data; delete it, write NaN in its "
+            "cells, or add a column of dates"
+        )
+        raise InputError(message, Location(file, max(steps, key=lambda pair: pair[0])[1]))
+    for row in rows if reading.separator == " " else ():
+        if len(row.cells) < len(rows[0].cells):
+            message = "a cell is missing, and spaces do not show which; write NaN in its place"
+            raise InputError(message, Location(file, row.line))
 
 
 def is_beside(heading: str, names: Names) -> bool:
@@ -106,7 +144,7 @@ def _no_header(tops: list[list[Row]], names: Names, path: Path) -> InputError:
         if cell and not NUMBER.fullmatch(cell) and not is_label(cell)
     ]
     for word, line in sorted(words, key=lambda pair: len(pair[0])):
-        if names.closest(word):
+        if names.closest(word) and names.others is None:
             message = f"{word!r} is not a {names.kind} of the model. {names.advice(word)}"
             return InputError(message, Location(str(path), line))
     first = next(top[0] for top in tops if top)

@@ -6,10 +6,14 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 from sep.errors import InputError, SepWarning
 from sep.inputs.dates import is_date, month_number, not_a_period, out_of_order, read_dates
 from sep.inputs.table_columns import NUMBER, Names, TextColumn, to_number
+
+if TYPE_CHECKING:
+    from pandas import PeriodIndex
 
 _KINDS = {
     "year": "year years yr jahr annee année ano año anno",
@@ -50,35 +54,46 @@ def _kind(heading: str) -> str | None:
     return _KIND_OF[words[0]] if len(words) == 1 else "period"
 
 
+class Sorted(NamedTuple):
+    series: list[TextColumn]
+    labels: list[TextColumn]
+    dates: "PeriodIndex | None"
+
+
 def series_among(
     columns: Sequence[TextColumn], names: Names, *, from_one: bool, gaps: bool = False
-) -> list[TextColumn]:
+) -> Sorted:
     """The columns that are neither labels nor remarks, once the labels are found to be in order.
 
     `from_one` says that the first row is taken as period 1. `gaps` allows periods to be left out.
     """
     labels: list[TextColumn] = []
     series: list[TextColumn] = []
-    headings = {column.heading for column in columns}
+    headings, unused = {column.heading for column in columns}, False
     for column in columns:
         if names.matches(column.heading) and not _is_namesake(column, names, headings):
-            series.append(column)
+            is_twin = (
+                column.heading not in names.known and names.matches(column.heading)[0] in headings
+            )
+            series += [] if is_twin and names.others is not None else [column]
         elif column.heading.casefold() == "replication":
             if len(set(column.texts)) > 1:
                 message = "the table holds several paths; keep one replication"
                 raise InputError(message, column.place(0))
-        elif _labels_rows(column, names, leads=not series):
+        elif _labels_rows(column, names, leads=not (series or unused)):
             labels.append(column)
         elif _holds_remarks(column, names):
             if column is columns[0]:
                 _refuse_summaries(column)
+        elif column.heading and names.others is not None:
+            unused = True
         elif column.heading:
             series.append(column)
         else:
             raise InputError("a column has values but no name", column.place(0))
-    for label in _telling([label for label in labels if any(label.texts)]):
-        _check_order(label, from_one, gaps)
-    return series
+    labels = [label for label in labels if any(label.texts)]
+    found = [_check_order(label, from_one, gaps) for label in _telling(labels)]
+    return Sorted(series, labels, next((dates for dates in found if dates is not None), None))
 
 
 def _is_namesake(column: TextColumn, names: Names, headings: set[str]) -> bool:
@@ -158,21 +173,21 @@ def _telling(labels: list[TextColumn]) -> list[TextColumn]:
     return [replace(part, texts=texts, heading="date"), *(x for x in others if x is not part)]
 
 
-def _check_order(column: TextColumn, from_one: bool, gaps: bool) -> None:
-    """Rows are taken as consecutive periods, so refuse labels that say otherwise."""
+def _check_order(column: TextColumn, from_one: bool, gaps: bool) -> "PeriodIndex | None":
+    """Rows are taken as consecutive periods, so refuse labels that say otherwise. Returns dates."""
     _refuse_summaries(column)
     texts = column.texts
     counts = [_count(text) for text in texts]
     known = [count for count in counts if not math.isnan(count)]
     is_small = 2 * len(known) >= len(texts) and abs(known[0]) < _A_YEAR and known[0] % 1 == 0
-    is_counter = is_small or _counts_up(texts, 2)
-    if not is_counter and read_dates(texts, column.place, gaps=gaps) is not None:
-        return
+    is_counter = is_small or (_counts_up(texts, 2) and not 1700 <= known[0] < 2100)
+    if not is_counter and (dates := read_dates(texts, column.place, gaps=gaps)) is not None:
+        return dates
     if not known:
         if len(texts) > 1:
             message = f"{texts[0][:60]!r} is not read as a date, so the rows' order is not checked"
             warnings.warn(f"{column.place(0)}: {message}", SepWarning, stacklevel=2)
-        return
+        return None
     for row in (row for row, count in enumerate(counts) if math.isnan(count)):
         raise not_a_period(texts, row, column.place)
     for row, step in enumerate(_steps(column, counts), 1):
@@ -181,6 +196,7 @@ def _check_order(column: TextColumn, from_one: bool, gaps: bool) -> None:
     if from_one and not 0 <= counts[0] <= 1 and counts[0] < _A_YEAR and not texts[0].isalpha():
         message = f"the first row is taken as period 1, although it is labelled {texts[0]}"
         warnings.warn(f"{column.place(0)}: {message}", SepWarning, stacklevel=2)
+    return None
 
 
 def _count(text: str) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 
 from sep.errors import InputError, SepWarning, listed
 from sep.inputs.table_columns import Names, TextColumn
-from sep.inputs.table_file import is_beside, read_series, resolve
-from sep.inputs.table_labels import is_label, series_among
+from sep.inputs.table_file import Dated, is_beside, read_table, resolve
+from sep.inputs.table_labels import Sorted, is_label, series_among
 from sep.model.model import Array, Model, origin
 from sep.results import layout
 
@@ -111,28 +111,35 @@ def _warn_of_missing(
 def _series(
     source: Any, names: Names, *, state: bool, optional: Container[str] = ()
 ) -> dict[str, Array] | None:
+    found = read_dated(source, names, state=state, optional=optional)
+    return found.series if found else None
+
+
+def read_dated(source: Any, names: Names, *, state: bool, optional: Container[str]) -> Dated | None:
     """The series in `source` by the model's names; None if it has no names."""
     if isinstance(source, str | os.PathLike):
-        return read_series(Path(source).expanduser(), names, state=state, optional=optional)
-    if hasattr(source, "data_vars"):
-        pairs = _from_dataset(source, names, state)
+        return read_table(Path(source).expanduser(), names, state=state, optional=optional)
+    from_one = not state and names.others is None
+    if hasattr(source, "data_vars") and any("role" in x.attrs for x in source.data_vars.values()):
+        pairs, rows = _from_result(source, names, state), Sorted([], [], None)
     elif getattr(source, "ndim", None) == 1 and hasattr(source, "name") and not state:
         if source.name is None:  # a pandas Series or a DataArray
             series_in([("period", _index(source))], names, from_one=True)
             return None
-        pairs = series_in([(source.name, source)], names, from_one=True)
+        pairs, rows = series_in([(source.name, source)], names, from_one=from_one)
     elif hasattr(source, "items"):
-        pairs = series_in(source.items(), names, from_one=not state)
+        pairs, rows = series_in(source.items(), names, from_one=from_one)
     else:
         return None
     pairs = [(key, values) for key, values in pairs if not (state and is_beside(key, names))]
     found = zip(resolve([key for key, _ in pairs], names), pairs, strict=True)
-    return {name: _vector(values, name, name in optional) for name, (_, values) in found}
+    series = {name: _vector(values, name, name in optional) for name, (_, values) in found}
+    return Dated(series, rows.dates, rows.labels)
 
 
 def series_in(
     items: Iterable[tuple[Any, Any]], names: Names, *, from_one: bool
-) -> list[tuple[str, Any]]:
+) -> tuple[list[tuple[str, Any]], Sorted]:
     """The columns of a mapping or a DataFrame, less labels and remarks, as for a file."""
     given = [(str(key), values) for key, values in items]
     columns = [
@@ -141,14 +148,20 @@ def series_in(
     ]
     indexes = {id(x): x for _, values in given if len(x := _index(values))}
     labels = [_as_text(x.name if is_label(str(x.name)) else "date", x) for x in indexes.values()]
-    series_among(labels[:1], Names((), names.kind), from_one=from_one)
-    kept = {id(column) for column in series_among(columns, names, from_one=from_one)}
+    if names.others is not None and len({tuple(label.texts) for label in labels}) > 1:
+        raise InputError("the series have different dates; join them in one DataFrame")
+    index = series_among(labels[:1], Names((), names.kind), from_one=from_one)
+    rows = series_among(columns, names, from_one=from_one)
+    kept = {id(column) for column in rows.series}
     # Of a mapping, the values may be no column at all.
-    return [
+    pairs = [
         pair
         for pair, column in zip(given, columns, strict=True)
-        if id(column) in kept or not (column.texts or is_label(column.heading))
+        if id(column) in kept
+        or not (column.texts or is_label(column.heading) or names.others is not None)
     ]
+    dates = index.dates if rows.dates is None else rows.dates
+    return pairs, Sorted(rows.series, rows.labels + index.labels, dates)
 
 
 def _index(values: Any) -> Any:
@@ -168,13 +181,12 @@ def _as_text(heading: str, values: Any) -> TextColumn:
     return TextColumn(heading, texts, "", list(range(1, len(texts) + 1)))
 
 
-def _from_dataset(dataset: Any, names: Names, state: bool) -> list[tuple[str, Any]]:
-    """Of a result, only the arrays of the kind sought; of any other Dataset, all."""
+def _from_result(dataset: Any, names: Names, state: bool) -> list[tuple[str, Any]]:
+    """Only the arrays of the kind sought."""
     arrays = dataset.data_vars.items()
-    if not any("role" in array.attrs for _, array in arrays):
-        return series_in(arrays, names, from_one=not state)
     found = [(array.attrs.get("role"), str(key), array) for key, array in arrays]
     pairs = [(array.attrs["name"], array) for role, _, array in found if role == names.kind]
+    pairs = [pair for pair in pairs if names.others is None or pair[0] in names.known]
     past = [(key, x) for role, key, x in found if state and role in ("shock", layout.MEMORY)]
     return pairs + [(key, array) for key, array in past if key in names.known]
 

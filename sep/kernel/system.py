@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sep.algebra.expression import (
     ZERO,
+    Evaluator,
     Expr,
     rewrite,
     switch,
@@ -17,6 +18,7 @@ from sep.algebra.expression import (
     walk,
 )
 from sep.algebra.gradient import gradients
+from sep.algebra.timing import has_lead
 from sep.kernel.constants import as_data
 from sep.kernel.guards import floored, guarded
 from sep.model.model import Array, Model
@@ -157,6 +159,18 @@ class System:
             for x in gradient
         }
         return Pattern(*np.array(sorted(entries), np.int64).reshape(-1, 3).T.copy())
+
+    @cached_property
+    def by_shock(self) -> tuple[tuple[list[int], list[int]], Evaluator, bool]:
+        """The derivatives by shocks: their rows and columns, them, and whether any has a lead."""
+        column = {symbol(name): k for k, name in enumerate(self.model.shocks)}
+        rows = gradients(self.model.residuals, column)
+        places = (
+            [i for i, row in enumerate(rows) for _ in row],
+            [column[x] for r in rows for x in r],
+        )
+        slopes = [slope for row in rows for slope in row.values()]
+        return places, Evaluator(slopes), any(map(has_lead, slopes))
 
     def nonzeros(self, equations: Equations) -> list[Expr]:
         """The Jacobian's entries in the order of `pattern`."""

@@ -42,6 +42,7 @@ INTEGERS = (
     *(f"matrix_{name}" for name in MatrixColumns.__annotations__),
     "risk_degree",  # of the risk correction as a polynomial in the states; -1 if there is none
     *("periods", "solved", "most_steps", "auditing"),
+    "leaves_root",  # whether `matrix` is to end as the root's block at the solution, unsolved
     *("period_count", "audit_due"),  # over the workspace's life
     *("row_count", "descent_count", "repair_count"),  # work done, for benchmarks
 )

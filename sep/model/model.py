@@ -15,6 +15,7 @@ from sep.algebra.expression import Array, Evaluator, Expr, symbols, walk
 from sep.errors import InputError, Location, ModelError, SepWarning, listed, suggestion
 from sep.model.bounds import Bound, steady_branches, stem
 from sep.model.distributions import declare, scaled
+from sep.model.observations import Observations
 from sep.model.recipe import Source, checked_numbers
 from sep.model.scenario import Scenario
 
@@ -67,6 +68,7 @@ class Model:
     meanings: Mapping[str, Expr] = field(default_factory=dict)
     """What each hidden variable stands for, in earlier variables at any lead or lag."""
     scenario: Scenario = field(default_factory=Scenario)
+    observations: Observations = field(default_factory=Observations)
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """`periods` and fields of `Method`, from the file's own commands."""
     first_order: bool = False

@@ -40,6 +40,8 @@ class Source:
     experiment: int | None = None
     """The simulation command, from 1, at which the file is taken to end."""
     scale_shocks: float = 1.0
+    folder: str = ""
+    """Where the main file was, and its data are sought. It is not stored."""
 
     def to_json(self) -> dict[str, Any]:
         assert self.solution

@@ -20,6 +20,7 @@ from sep.modfile.contents import EXOGENOUS, LevelsBlock, ModFile, Parsed
 from sep.modfile.grammar.syntax import parse
 from sep.modfile.grammar.text import span_at
 from sep.modfile.optimum import oriented
+from sep.modfile.reading.estimation import observations
 from sep.modfile.reading.shocks import covariance_matrix
 from sep.modfile.regimes import check_constraint
 from sep.modfile.residuals import ROUGH, described, fold, misses, parameter_values
@@ -62,6 +63,7 @@ def assemble(file: ModFile, system: SymbolicSystem, found: SteadyState) -> Model
         lagged=tuple(name for name in variables if symbol(name, -1) in written),
         meanings=meanings,
         scenario=scenario,
+        observations=observations(file),
         defaults=defaults | file.defaults,
         first_order=file.first_order,
         featured=_featured(file),

@@ -120,6 +120,8 @@ class ModFile:
     """Where the last homotopy that `steady` carried out started, by name."""
     estimated: dict[tuple[str, ...], float | ModelError] = field(default_factory=dict)
     """Starting values for estimation, by (parameter,), ("stderr", shock) or ("corr", a, b)."""
+    data_options: dict[str, str] = field(default_factory=dict)
+    unread_of_data: list[str] = field(default_factory=list)
 
     defaults: dict[str, Any] = field(default_factory=dict)
     foresight_periods: int | None = None

@@ -57,16 +57,20 @@ def loaded(files: Files, statement: Span) -> dict[str, Matrix] | None:
     return {prefix + k: x for k, x in found.items() if not wanted or k.partition(".")[0] in wanted}
 
 
-def _as_json(content: bytes, name: str) -> str:
-    """Matrices by name, in the form that a store keeps. A plain table has no name."""
+def matrices_in(content: bytes, name: str) -> dict[str, Matrix]:
+    """By name. A plain table has no name."""
     if content.startswith(b"MATLAB 7.3"):
         raise ModelError("version 7.3 of .mat files is not read; save with -v7", Location(name))
     if b"\0" in content[:200] and name.lower().endswith(".mat"):
-        found = _binary(content, name)
-    elif "# name: " in (text := decoded(content, name)):
-        found = {key: _table(rows, name) for key, rows in _OCTAVE.findall(text)}
-    else:
-        found = {"": _table(text, name)}
+        return _binary(content, name)
+    if "# name: " in (text := decoded(content, name)):
+        return {key: _table(rows, name) for key, rows in _OCTAVE.findall(text)}
+    return {"": _table(text, name)}
+
+
+def _as_json(content: bytes, name: str) -> str:
+    """The form in which a store keeps them."""
+    found = matrices_in(content, name)
     kept, room = {}, limits.MATRIX_ENTRIES
     for key, matrix in sorted(found.items(), key=lambda item: item[1].size):
         if (room := room - matrix.size) >= 0:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,7 @@ def load(
         given = Source(
             path.name, {}, macros, overrides, steady_function=steady_state, experiment=experiment
         )
-        model = make(given, path.parent)
+        model = make(replace(given, folder=str(path.parent.absolute())), path.parent)
         for caution in model.cautions:
             warnings.warn(caution, SepWarning, stacklevel=2)
         return model.with_scaled_shocks(scale_shocks)

@@ -10,7 +10,7 @@ import numpy as np
 from sep.errors import InputError, Location
 from sep.inputs.table_cells import Reading, readings
 from sep.inputs.table_columns import NUMBER, Names
-from sep.inputs.table_file import read_series
+from sep.inputs.table_file import read_table
 from sep.inputs.table_labels import is_label
 from sep.model.model import Array
 from sep.perturbation.expressions import Market, read, read_discount_factor
@@ -77,7 +77,9 @@ def _from_file(path: Path) -> Array:
     header = max((_header(reading) for reading in readings(path)), key=len, default=[])
     if not header:
         raise InputError("no row names the assets above their returns", Location(str(path)))
-    return np.column_stack(list(read_series(path, Names(header, "asset"), gaps=True).values()))
+    return np.column_stack(
+        list(read_table(path, Names(header, "asset"), gaps=True).series.values())
+    )
 
 
 def _header(reading: Reading) -> list[str]:

@@ -13,6 +13,7 @@ from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SolveError
 from sep.inputs.options import callers_horizon, choose_bounds, choose_method, labelled_bounds
+from sep.inputs.replay import read_past
 from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.model import Model
 from sep.model.reported import warn_of_undefined
@@ -48,6 +49,7 @@ def irf(
     size: float | Sequence[float] | None = None,
     scenario: Mapping[str, Any] | None = None,
     initial: Any = None,
+    from_date: Any = None,
     periods: int | None = None,
     replications: int = 200,
     seed: int = 0,
@@ -82,6 +84,8 @@ def irf(
             `hold`, `free`, `hold_as`, `file_scenario`. With `{}` it is the file's own scenario.
         initial: "risky" (the default), "steady", "stationary" for a state that is drawn anew in
             each replication, or a table. A fan starts as in `sep.path`.
+        from_date: the date in `initial`, a result of `sep.filter`, that is period 1. Without a
+            `shock` or a `size` it asks for a fan.
         periods: by default 40, or the scenario's own.
         burn_in: periods of draws before the impulse; by default none, or enough for "stationary".
         bands: the percentages of replications in the central bands.
@@ -96,12 +100,16 @@ def irf(
             others, which are no longer a fair sample.
     """
     where = Workers(backend, workers, scheduler)
+    if from_date is not None and scenario is None and shock is None and size is None:
+        scenario = {}
     events = {} if scenario is None else scenario_keywords(scenario)
     table = None if out is None else check_out(out, [CSV], [initial, *events.values()])
     model, levels = load(model, scale_shocks=scale_shocks), choose_bands(bands)
     chosen = choose_method(model, method, method_fields, "irf" if scenario is None else "fan")
     count, seed = whole_number("replications", replications, 1), whole_number("seed", seed, 0)
     models = _models(model, bounds, scenario is None)
+    past = read_past(model, None, initial, from_date)
+    initial = past.initial
     if scenario is None:
         if burn_in is None:
             burn_in = stationary_burn_in(model) if is_stationary(initial) else 0
@@ -129,7 +137,9 @@ def irf(
     cases = len(sides) * (1 + len(experiment.impulses))
     needed = _COPIES * 8 * count * cases * experiment.periods * len(model.unknowns)
     require_bytes(needed, f"{count:,} replications", "Try fewer --replications or --periods.")
-    findings = Findings(model, experiment, sides, _paths(where, progress, sides, experiment, count))
+    findings = Findings(
+        model, experiment, sides, _paths(where, progress, sides, experiment, count), past
+    )
     result = dataset(findings, levels) if len(findings.kept) else None
     if table and result is not None:
         save(result, table, overwrite)

@@ -19,11 +19,13 @@ from sep.results import layout
 _PERIODS_SHOWN = (4, 12)
 _MOST_IMPULSES, _MOST_BOUNDS = 4, 3
 _ERROR_BARS = 8
+_MOST_DATES = 40
 
 
 def summary(result: Dataset, variables: Choice = None) -> Page:
     whole, names = _in_full(result), choose_variables(result, variables)
     tables = [_table(whole.isel(impulse=k), names) for k in range(whole.sizes["impulse"])]
+    tables += _chances_by_date(whole.isel(impulse=0))
     what = "Mean levels" if _is_fan(result) else "Mean responses, in each variable's own units"
     opening = f"{_heading(result)}\n{what}, with Monte Carlo standard errors in brackets."
     return Page([opening, *tables, _caveat(result), *map(_filled, method_notes(result, names))])
@@ -48,7 +50,8 @@ def figure(result: Dataset, variables: Choice = None) -> Picture:
     picture, axes = style.panels(math.ceil(len(cells) / columns), columns, title)
     for panel, ((name, draw), impulse) in zip(axes.flat, cells, strict=False):
         draw(panel, whole.sel(impulse=impulse), name)
-        style.count_periods(panel, f"Period, after {impulse}" if len(shown) > 1 else "Period")
+        label = f"Period, after {impulse}" if len(shown) > 1 else "Period"
+        style.count_periods(panel, label, layout.dates_of(result) if len(shown) == 1 else None)
     for panel in axes.flat[len(cells) :]:
         panel.set_visible(False)
     style.add_legend(picture)
@@ -109,8 +112,19 @@ def _table(one: Dataset, names: list[str]) -> Table:
             )
     title = "" if _is_fan(one) else f"After {one['impulse'].item()}"
     sides = "bounds" if any(_sides(one)) else ""
-    headings = ["variable", sides, f"period {periods[0]}", *map(str, periods[1:])]
+    dates = layout.dates_of(one) or {periods[0]: f"period {periods[0]}"}
+    headings = ["variable", sides, *(dates.get(period, str(period)) for period in periods)]
     return Table(title, headings, rows, left=(0, 1))
+
+
+def _chances_by_date(one: Dataset) -> list[Table]:
+    names, dates = _main_bounds(one)[:_MOST_BOUNDS], layout.dates_of(one)
+    if not (names and dates and _is_fan(one)):
+        return []
+    arrays = [one[layout.bounds(one)[name]].isel(bounds=_with_bounds(one)[0]) for name in names]
+    columns = [map(percent, *_pair(array)) for array in arrays]
+    rows = list(zip(dates.values(), *columns, strict=True))[:_MOST_DATES]
+    return [Table("The chance of being at the bound", ["date", *names], rows)]
 
 
 def _variable_rows(one: Dataset, name: str, periods: list[int]) -> list[list[str]]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sep.errors import InputError
+from sep.inputs.replay import Past
 from sep.model.model import Array, Model
 from sep.responses.experiment import Experiment, Paths, Side
 from sep.results import layout
@@ -29,6 +30,7 @@ class Findings:
     sides: dict[str, Side]
     paths: list[Paths]
     """Of each side."""
+    past: Past
 
     @cached_property
     def kept(self) -> np.ndarray:
@@ -65,6 +67,9 @@ def dataset(findings: Findings, bands: list[float]) -> "Dataset":
         dict(zip(_DIMENSIONS, coords, strict=True)),
         _attrs(findings) | {"bands": bands},
     )
+    result = result.assign_coords(
+        layout.date_coordinate(result.attrs, experiment.periods, map(str, result))
+    )
     return result.squeeze([name for name in _DIMENSIONS[:2] if result.sizes[name] == 1])
 
 
@@ -79,8 +84,14 @@ def save(result: "Dataset", file: Path, overwrite: bool) -> None:
     names = [k if s == "mean" else layout.claim(f"{k}_{s}", taken) for k, s in columns]
     table = np.stack([result[k].values[..., statistics.index(s), :].ravel() for k, s in columns], 1)
     places = itertools.product(*(result[name].values.tolist() for name in (*cells, layout.PERIOD)))
-    rows = ([at[-1], *at[:-1], *row] for at, row in zip(places, table.tolist(), strict=True))
-    write_table(file, overwrite, [layout.PERIOD, *cells, *names], rows)
+    dates = {period: [date] for period, date in layout.dates_of(result).items()}
+    rows = (
+        [at[-1], *dates.get(at[-1], ()), *at[:-1], *row]
+        for at, row in zip(places, table.tolist(), strict=True)
+    )
+    write_table(
+        file, overwrite, [layout.PERIOD, *[layout.DATE] * bool(dates), *cells, *names], rows
+    )
 
 
 def _variables(findings: Findings, side: Side, paths: Paths, levels: list[float]) -> Array:
@@ -120,7 +131,8 @@ def _attrs(findings: Findings) -> dict[str, Any]:
     experiment, (side, *others) = findings.experiment, findings.sides.values()
     own = {
         "kind": "response" if experiment.impulses else "fan",
-        "start": side.start,
+        "start": findings.past.source or side.start,
+        **findings.past.attrs(experiment.periods, experiment.burn_in),
         "periods": experiment.periods,
         "replications": len(findings.kept),
         "failed_replications": len(findings.paths[0].shrunk) - len(findings.kept),

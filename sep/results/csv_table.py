@@ -15,7 +15,7 @@ import orjson
 from numpy.typing import NDArray
 
 from sep.results.destination import make_room, write_file
-from sep.results.layout import MEMORY, PERIOD, REPLICATION, SCALE, STATUS
+from sep.results.layout import DATE, DATES, MEMORY, PERIOD, REPLICATION, SCALE, STATUS
 from sep.results.run import SolvedPeriods
 
 ROWS_AT_ONCE = 2**14
@@ -33,6 +33,8 @@ class TableSource:
     replications: Sequence[int] | None
     """Their labels; None for a table without that column."""
     periods: Sequence[int]
+    dates: Sequence[str] = ()
+    """Of the periods, if they have any."""
 
 
 def table_keys(state: Sequence[str], attrs: dict[Any, Any]) -> list[str]:
@@ -53,7 +55,9 @@ class CsvWriter:
         self.cells = list(itertools.product(*source.dimensions.values()))
         self.replications = 1 if source.replications is None else len(source.replications)
         counts = [PERIOD] if source.replications is None else [PERIOD, REPLICATION]
-        self._append([_fields([*counts, *source.dimensions, *source.keys])])
+        self._append(
+            [_fields([*counts, *[DATE] * bool(source.dates), *source.dimensions, *source.keys])]
+        )
 
     def write(self, cell: int, replications: range, periods: range) -> None:
         """The periods among these that are solved."""
@@ -78,10 +82,11 @@ class CsvWriter:
         labels = b"," + _fields(self.cells[cell]) + b"," if source.dimensions else b","
         for start in range(0, len(rows), _ROWS_PRINTED_AT_ONCE):
             some = slice(start, start + _ROWS_PRINTED_AT_ONCE)
-            lines = map(
-                labels.join, zip(_printed(counts, some), _printed(values, some), strict=True)
-            )
-            self._append(lines)
+            heads = _printed(counts, some)
+            if source.dates:
+                dates = (source.dates[periods.start + time].encode() for time in times[some])
+                heads = list(map(b",".join, zip(heads, dates, strict=True)))
+            self._append(map(labels.join, zip(heads, _printed(values, some), strict=True)))
 
     def _append(self, lines: Iterable[bytes]) -> None:
         """All of the lines or none, since a number that is cut short still reads as a number."""
@@ -122,6 +127,7 @@ class CsvFollower:
             dimensions=layout.dimensions,
             replications=range(1, layout.replications + 1) if layout.replications > 1 else None,
             periods=range(1, layout.periods + 1),
+            dates=layout.attrs.get(DATES, "").split() if DATE not in numbers else (),
         )
         self._table, self._solved = CsvWriter(file, source), solved
         self._cell = self._replication = self._period = 0

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from sep.results.layout import MESSAGE, PERIOD, REPLICATION, Layout, with_errors
+from sep.results.layout import MESSAGE, PERIOD, REPLICATION, Layout, date_coordinate, with_errors
 from sep.results.run import Memory, SolvedPeriods
 
 
@@ -22,6 +22,7 @@ def dataset(layout: Layout, arrays: Sequence[Any], messages: Any = "") -> xr.Dat
         **layout.dimensions,
         REPLICATION: pd.RangeIndex(1, layout.replications + 1),
         PERIOD: pd.RangeIndex(1, layout.periods + 1),  # It takes no memory, however long.
+        **date_coordinate(layout.attrs, layout.periods, [x.key for x in layout.columns]),
     }
     messages = np.asarray(messages, object)
     if (messages != "").any():

@@ -11,6 +11,7 @@ from sep.errors import InputError
 from sep.results import layout
 from sep.results.csv_table import CsvWriter, TableSource, table_keys
 from sep.results.destination import CSV, check_out, whole_file
+from sep.results.history import save_history
 from sep.results.layout import PERIOD, REPLICATION, STATUS
 from sep.results.store.reader import open_run
 
@@ -23,6 +24,8 @@ def export(
     An existing file is moved to `NAME.csv.1.bak` unless `overwrite` is true.
     """
     path = check_out(out, [CSV])
+    if isinstance(run, Dataset) and run.attrs.get("command") == "filter":
+        return save_history(run, path, overwrite)
     source = _source(run if isinstance(run, Dataset) else open_run(run))
     with whole_file(path, overwrite) as file:
         table = CsvWriter(file, source)
@@ -49,4 +52,5 @@ def _source(run: Dataset) -> TableSource:
     memory = [str(key) for key in run.data_vars if run[key].attrs.get("role") == layout.MEMORY]
     keys = table_keys([*layout.variables(run).values(), *memory], run.attrs)
     replications = run.indexes[REPLICATION] if REPLICATION in run.dims else None
-    return TableSource(read, keys, dimensions, replications, run.indexes[PERIOD])
+    dates = list(layout.dates_of(run).values())
+    return TableSource(read, keys, dimensions, replications, run.indexes[PERIOD], dates)

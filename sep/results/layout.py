@@ -10,6 +10,7 @@ are several, then `period`. The last two count from 1. The arrays are
 - `shock_scale`: the share of the period's shocks that was used, which is 1 unless they were shrunk;
 - `memory_NAME` for each shock or expectation that enters with a lag, to carry the path on.
 
+A path that starts from dated history has the coordinate `date`, as text, along `period`.
 If a path failed, the coordinate `failure_message` says why; it is empty for the other paths.
 
 A name that the layout needs, such as `period`, gets a trailing underscore where the model uses it
@@ -40,6 +41,8 @@ STATUS = "solver_status"
 SCALE = "shock_scale"
 MESSAGE = "failure_message"
 MEMORY = "memory"
+DATE, DATES = "date", "dates"
+"""The coordinate beside `period`, and the attribute that it is made from."""
 METHOD_ERROR = "method_error"
 """Of a variable: a fit's estimate of its mean absolute error, in its own units."""
 IN_REACH = "bounds_in_reach"
@@ -250,6 +253,20 @@ def _keys(result: "Dataset", role: str) -> dict[str, str]:
         for key, array in result.variables.items()
         if array.attrs.get("role") == role
     }
+
+
+def dates_of(result: "Dataset") -> dict[int, str]:
+    """By period; empty if it has none."""
+    if DATE not in result.coords:
+        return {}
+    return dict(zip(result[PERIOD].values.tolist(), result[DATE].values.tolist(), strict=True))
+
+
+def date_coordinate(attrs: Mapping[str, Any], periods: int, taken: Iterable[str]) -> dict[str, Any]:
+    """For the coordinates of a result. It gives way to a variable of that name."""
+    dates = attrs.get(DATES, "").split()[:periods]
+    is_dated = DATES in attrs and len(dates) == periods and DATE not in taken
+    return {DATE: (PERIOD, np.array(dates, object))} if is_dated else {}
 
 
 def cell_dimensions(result: "Dataset") -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sep.errors import InputError
 from sep.inputs.table_columns import Names
-from sep.inputs.table_file import read_series
+from sep.inputs.table_file import read_table
 from sep.inputs.tables import read_shocks, series_in
 from sep.model.model import Array, Model
 from sep.modfile import limits
@@ -51,10 +51,10 @@ def held_paths(source: Any, model: Model) -> dict[str, Array]:
     if source is None:
         return {}
     if isinstance(source, str | os.PathLike):
-        return read_series(Path(source).expanduser(), names)
+        return read_table(Path(source).expanduser(), names).series
     if not hasattr(source, "items"):
         raise InputError(f"hold must be a table or {{variable: values}}, not {source!r}")
-    return _series(dict(series_in(source.items(), names, from_one=True)), names)
+    return _series(dict(series_in(source.items(), names, from_one=True)[0]), names)
 
 
 def permanent_changes(source: Any, model: Model) -> list[Change]:

@@ -34,6 +34,8 @@ def path(
     free: str | Sequence[str] | None = None,
     hold_as: str = "promise",
     initial: Any = None,
+    replay: Any = None,
+    from_date: Any = None,
     file_scenario: bool = True,
     bounds: Bounds = True,
     scale_shocks: float = 1.0,
@@ -62,6 +64,9 @@ def path(
         hold_as: "promise" if agents know of the hold from period 1, or "surprise".
         initial: a table of values for period 0, or "risky" or "steady" for that steady state. By
             default the file's `histval` or `initval`, else the deterministic steady state.
+        replay: a result of `sep.filter`, or its CSV file. Its start, dates and shocks, which are
+            surprises, take the place of the file's scenario, and `order` defaults as it did there.
+        from_date: the date in `replay` or in `initial` that is period 1.
         file_scenario: False ignores the file's `histval`, `endval`, deterministic shocks and
             periods, and starts from the steady state.
         bounds: False drops every bound, and a list of names drops those.
@@ -77,11 +82,11 @@ def path(
     from sep.results.dataset import dataset  # xarray is slow to import
 
     check_progress(progress)
-    output = Output(out, overwrite, inputs=(shocks, announced, hold, initial))
+    output = Output(out, overwrite, inputs=(shocks, announced, hold, initial, replay))
     if output.resumes:
         raise InputError(f"{out} exists; choose another --out, or replace it with --overwrite")
     model = choose_bounds(load(model, scale_shocks=scale_shocks), bounds)
-    chosen = choose_method(model, method, method_fields, "path")
+    chosen = choose_method(model, method, method_fields, "path" if replay is None else "replay")
     plan = make_plan(
         model,
         chosen,
@@ -93,6 +98,8 @@ def path(
         free=free,
         hold_as=hold_as,
         initial=initial,
+        replay=replay,
+        from_date=from_date,
         file_scenario=file_scenario,
         horizon=callers_horizon(method, method_fields),
     )

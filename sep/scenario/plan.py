@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from sep.engine.block import Block
 from sep.engine.engine import Engine, needs_fit
 from sep.errors import InputError, SepWarning
 from sep.fitted.obtain import covering, engine_for
+from sep.inputs.replay import Past, read_past
 from sep.inputs.start import initial_state
 from sep.inputs.tables import RISKY, STEADY, is_named
 from sep.model.model import Array, Model
@@ -54,6 +55,7 @@ class ScenarioPlan:
     horizon_is_ours: bool = True
     replications: int = 0
     """How often a fan will run it with draws."""
+    past: Past = field(default_factory=Past)
 
     @property
     def periods(self) -> int:
@@ -81,7 +83,11 @@ class ScenarioPlan:
         if needs_fit(self.model, self.method):
             engine = engine_for(self.model, self.method, fit)
             known = {period - 1: self._known_in(period) for period in sorted({1, *self.news})}
-            return engine if fit else covering(engine, self.state, self.surprises, known)
+            # A replay keeps to the filter's fit, unless what is announced needs others.
+            is_replay = self.past.shocks is not None and not any(map(np.any, known.values()))
+            return (
+                engine if fit or is_replay else covering(engine, self.state, self.surprises, known)
+            )
         if self.holds:
             return HoldingEngine(self.model, self.method, self.holds, periods=periods)
         files_end = self.at_once and self.original.scenario.foresight and not self.horizon_is_ours
@@ -139,17 +145,21 @@ def make_plan(
     free: str | Sequence[str] | None = None,
     hold_as: str = "promise",
     initial: Any = None,
+    replay: Any = None,
+    from_date: Any = None,
     file_scenario: bool = True,
     horizon: int | None = None,
 ) -> ScenarioPlan:
     """The options are those of `sep.path`. Without `horizon`, the method's is lengthened to fit."""
-    if not file_scenario:
+    past = read_past(model, replay, initial, from_date)
+    if not file_scenario or past.shocks is not None:
         model = replace(model, scenario=Scenario())
     file.require_readable(model)
     changes = inputs.permanent_changes(permanent, model)
     final = file.final_model(model, changes)
     known, surprises, news = _by_kind(file.what_is_learnt(model, final, changes))
     given = inputs.shock_table(shocks, model)
+    given = given if past.shocks is None else added(given, past.shocks)
     known = added(known, inputs.shock_table(announced, model))
     surprises = added(surprises, given)
 
@@ -165,18 +175,19 @@ def make_plan(
         surprises = added(surprises, _signals(solved, holds))
 
     if periods is None:
-        rows = 0 if inputs.is_dated(shocks) else len(given)
+        rows = 0 if inputs.is_dated(shocks) and past.shocks is None else len(given)
         ends = [last_period(known), last_period(surprises), *(k + len(x) for k, x in news.items())]
         usual = rows or model.scenario.periods or _enough_for(max(ends))
         periods = max(usual, len(given), *(len(hold.values) for hold in holds))
     periods = whole_number("periods", periods, 1)
-    start = _start(model, method, initial)
+    start = _start(model, method, past.initial)
     plan = ScenarioPlan(
         original=model,
         model=solved,
         method=method,
         state=padded(carried_over(start.state, model, final), len(solved.unknowns)),
-        start=start.source,
+        start=past.source or start.source,
+        past=past,
         announced=known[: last_period(known)],
         surprises=padded(surprises, periods),
         news={period: revision for period, revision in news.items() if period <= periods},

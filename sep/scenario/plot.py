@@ -31,10 +31,10 @@ def draw(result: Dataset, variables: Sequence[str]) -> Picture:
     for panel, array in zip(used[len(variables) :], implied, strict=True):
         _draw_implied(panel, array)
     for panel in used:
-        _shade_spells(panel, result)
+        shade_spells(panel, result)
         panel.margins(x=0.01, y=0.09)
     for panel in used[-columns:]:
-        count_periods(panel)
+        count_periods(panel, dates=layout.dates_of(result))
         panel.tick_params(labelbottom=True)
     for panel in grid.ravel()[count:]:
         panel.remove()
@@ -69,7 +69,7 @@ def _draw_implied(panel: Axes, array: DataArray) -> None:
     name_axes(panel, name, "Implied shock" if is_shock else "Residual of the equation set aside")
 
 
-def _shade_spells(panel: Axes, result: Dataset) -> None:
+def shade_spells(panel: Axes, result: Dataset) -> None:
     periods = result[layout.PERIOD].values
     for index, (name, key) in enumerate(layout.bounds(result).items()):
         colour, label = SHADES[index % len(SHADES)], f"at the bound {name!r}"

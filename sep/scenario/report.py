@@ -79,7 +79,8 @@ def _chosen_rows(result: Dataset) -> np.ndarray:
 
 
 def _table(result: Dataset, rows: np.ndarray, columns: Sequence[tuple[str, DataArray]]) -> Table:
-    cells = [["0", *map(str, result[layout.PERIOD].values[rows]), "steady"]]
+    periods, dates = result[layout.PERIOD].values[rows], layout.dates_of(result)
+    cells = [["0", *(f"{period} {dates.get(period, '')}".strip() for period in periods), "steady"]]
     cells += [_figures(array, rows) for _, array in columns]
     bounds = {name: result[key].values for name, key in layout.bounds(result).items()}
     binding = [", ".join(name for name in bounds if bounds[name][row]) for row in rows]

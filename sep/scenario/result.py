@@ -108,6 +108,7 @@ def _attrs(plan: ScenarioPlan, block: Block, engine: Engine | None) -> dict[str,
     events = {
         "periods": plan.periods,
         "start": plan.start,
+        **plan.past.attrs(plan.periods),
         "announced_periods": _periods(plan.announced[:, :own].any(axis=1)),
         "surprise_periods": _periods(plan.surprises[:, :own].any(axis=1)),
         "news_periods": list(plan.news),

@@ -87,7 +87,7 @@ def prepare(plan: RunPlan, number: int, fit: dict | None = None) -> ReadyCell:
     periods = plan.sample.replications * plan.sample.length
     engine = engine_for(model, cell.method, fit=fit, periods=periods)
     initial = initial_state(model, engine.method, plan.sample.initial, engine=engine)
-    if fit is None:
+    if fit is None and plan.sample.past.shocks is None:  # a replay keeps to the filter's fit
         given = np.zeros((_FIRST_PERIODS, len(model.shocks)))
         given = given if plan.sample.shocks is None else plan.sample.shocks[: plan.sample.length]
         engine = covering(engine, initial, given, {0: model.announced})

@@ -96,7 +96,7 @@ def _draw_stretch(
             panel.axhline(steady, color="black", linewidth=0.7, linestyle=":", label=label)
         _shade(panel, traces[0], list(layout.bounds(result)), labelled)
         panel.margins(x=0, y=0.09)
-    count_periods(column[-1])
+    count_periods(column[-1], dates=layout.dates_of(result))
 
 
 def _draw_trace(panel: Axes, drawn: Trace, row: int, side: int, name: str | None) -> None:

@@ -27,6 +27,8 @@ def simulate(
     replications: int = 1,
     burn_in: int = 0,
     initial: Any = None,
+    replay: Any = None,
+    from_date: Any = None,
     bounds: Bounds = True,
     scale_shocks: float = 1.0,
     method: Method | None = None,
@@ -53,6 +55,9 @@ def simulate(
         burn_in: periods to simulate first and leave out. They use the first shocks.
         initial: a table of values for the period before the first, or "risky" for the risky
             steady state. By default the deterministic steady state.
+        replay: a result of `sep.filter`, or its CSV file, whose start, shocks and dates to take.
+        from_date: the date in `replay` or in `initial` that is period 1. The path starts from the
+            state just before it.
         bounds: False drops every bound, and a list of names drops those.
         scale_shocks: multiplies every standard deviation, but no shock that is given.
         method: several settings of the method at once. Keywords such as `order=2` go over it,
@@ -70,9 +75,11 @@ def simulate(
             the error's `result` holds all that was solved.
     """
     where = Workers(backend, workers, scheduler)
-    output = Output(out, overwrite, inputs=(shocks, initial))
+    output = Output(out, overwrite, inputs=(shocks, initial, replay))
     model = choose_bounds(load(model, scale_shocks=scale_shocks), bounds)
-    sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
+    sample = choose_sample(
+        model, periods, shocks, seed, replications, burn_in, initial, replay, from_date
+    )
     cell = Cell(choose_method(model, method, method_fields))
     return execute(RunPlan("simulate", model, sample, [cell]), output, where, progress)
 
@@ -86,6 +93,8 @@ def compare(
     replications: int = 1,
     burn_in: int = 0,
     initial: Any = None,
+    replay: Any = None,
+    from_date: Any = None,
     bounds: Bounds = False,
     scale_shocks: float = 1.0,
     method: Method | None = None,
@@ -104,14 +113,16 @@ def compare(
     other options are those of `simulate`.
     """
     where = Workers(backend, workers, scheduler)
-    output = Output(out, overwrite, inputs=(shocks, initial))
+    output = Output(out, overwrite, inputs=(shocks, initial, replay))
     model = load(model, scale_shocks=scale_shocks)
     if not model.bounds:
         raise InputError(f"{model.name} has no bounds to do without; use sep simulate")
     label, dropped = labelled_bounds(model, bounds)
     if label == WITH:
         raise InputError("bounds must be False or the names of bounds to do without")
-    sample = choose_sample(model, periods, shocks, seed, replications, burn_in, initial)
+    sample = choose_sample(
+        model, periods, shocks, seed, replications, burn_in, initial, replay, from_date
+    )
     chosen = choose_method(model, method, method_fields)
     cells = [Cell(chosen), Cell(chosen, dropped)]
     plan = RunPlan("compare", model, sample, cells, {BOUNDS: [WITH, label]})

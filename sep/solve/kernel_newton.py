@@ -123,6 +123,41 @@ class KernelNewton(Newton):
         marched = Marched(values[:, :solved], leads[:, :solved], steps[:solved], outcome)
         return marched if following else marched.on(branch, states)
 
+    def march_with_slopes(
+        self, state: Array, shock: Array, *, following: bool = False
+    ) -> tuple[Marched, Array | None]:
+        """One period, and if it is solved its derivatives by the states and then the shocks.
+
+        They are -M^-1 [A D], where M = B + sum(w C P[child]) is the root's block in the pass up,
+        and A and D are the derivatives of its equations by the lags and the shocks.
+        """
+        work = self.workspace
+        work.leaves_root = 1
+        marched = self.march(state[None], shock[None, None], following=following)
+        work.leaves_root = 0
+        if marched.outcome != Outcome.CONVERGED:
+            return marched, None
+        block = work.arrays["matrix"].reshape(len(state), -1)
+        by_lag = block[:, work.matrix_sides :][:, : work.state_count]
+        by_shock = self._by_shock(state, marched, shock) * work.arrays["equation_weight"][:, None]
+        sides = np.concatenate([by_lag, by_shock], axis=1)
+        return marched, -np.linalg.solve(block[:, work.arrays["column_of"]], sides)
+
+    def _by_shock(self, state: Array, marched: Marched, shock: Array) -> Array:
+        """D. Only a shock that multiplies a lead needs the root's children one by one."""
+        stack, values = self.stack, marched.values[0, 0]
+        places, slopes, has_lead = stack.system.by_shock
+        leads, weights = marched.leads[0], np.ones(1)
+        if has_lead and stack.tree.fork_count:
+            model, weights = stack.system.model, stack.quadrature.weights
+            leads = self._values[self._vectors(self._place.fork_children[0, 0], self._slots.value)]
+            tails = np.flatnonzero(stack.tree.children[0] >= stack.tree.fork_count)
+            x = np.tile((values - model.steady_state)[model.states], (len(tails), 1))
+            leads[tails] += stack.correction.at(tails, x)[0]
+        found = np.zeros((len(state), len(shock)))
+        found[places] = weights @ stack.system.model.evaluate(slopes, state, values, leads, shock)
+        return np.where(np.isfinite(found), found, 0.0)  # a reported variable may be undefined
+
     def orientation(self) -> float:
         return float(
             self._values[self._place.roots[0] + self._slots.orientation * self.kernel.width]

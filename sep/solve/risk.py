@@ -10,6 +10,7 @@ import numpy as np
 from perturb.series import degrees
 from perturb.slices import third_order_risk
 from sep.algebra.expression import digest
+from sep.kernel.system import Integers
 from sep.model.model import Array, Model
 from sep.settings import Method
 from sep.solve.quadrature import Quadrature
@@ -33,6 +34,18 @@ class RiskCorrection:
     """(P, n, s)"""
     quadratic: Array | None = None
     """(n, s, s)"""
+
+    def at(self, branch: Integers, x: Array) -> tuple[Array, Array | None]:
+        """For each child `branch` and row of `x`, the term of (39) and its slope in x."""
+        term, slope = self.constant[branch], None
+        if self.linear is not None:
+            slope = self.linear[branch]
+            term = term + np.einsum("eij,ej->ei", slope, x)
+        if self.quadratic is not None:
+            term = term + np.einsum("ijk,ej,ek->ei", self.quadratic, x, x)
+            both = self.quadratic + self.quadratic.transpose(0, 2, 1)
+            slope = np.einsum("ijk,ek->eij", both, x) + (0 if slope is None else slope)
+        return term, slope
 
 
 def risk_correction(model: Model, method: Method, quadrature: Quadrature) -> RiskCorrection:

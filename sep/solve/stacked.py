@@ -116,14 +116,7 @@ class StackedEquations:
         correction, model = self.stack.correction, self.stack.system.model
         branch = edges.branch[edges.corrected]
         x = (point.values[edges.node[edges.corrected]] - model.steady_state)[:, model.states]
-        term, slope = correction.constant[branch], None
-        if correction.linear is not None:
-            slope = correction.linear[branch]
-            term = term + np.einsum("eij,ej->ei", slope, x)
-        if correction.quadratic is not None:
-            term = term + np.einsum("ijk,ej,ek->ei", correction.quadratic, x, x)
-            both = correction.quadratic + correction.quadratic.transpose(0, 2, 1)
-            slope = np.einsum("ijk,ek->eij", both, x) + (0 if slope is None else slope)
+        term, slope = correction.at(branch, x)
         scale = point.correction_scale
         return scale * term, None if slope is None else scale * slope
 

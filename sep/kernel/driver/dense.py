@@ -133,21 +133,30 @@ def store_rule(
     return flags + layout.DEPARTED * (regime != 0) + layout.NEAR_KINK * (distance < layout.NEAR)
 
 
-@compiled("i", "ii")
-def ascend_tail_node(w: Work, node: int, child_is_fresh: int) -> int:
+@compiled("", "ii")
+def assemble_tail_node(w: Work, node: int, child_is_fresh: int) -> None:
     parent, child = node - w.row_size, node + w.row_size
     place_on_bench(w, 0, parent, node, child, -1)
     call(w.linearise_tail, (w.bench, w.carry, w.shared))
     clear_matrix(w)
     gather_child_rule(w, child, -1, child_is_fresh)
     add_branch(w, 0, 1.0)
+
+
+@compiled("i", "ii")
+def ascend_tail_node(w: Work, node: int, child_is_fresh: int) -> int:
+    parent, child = node - w.row_size, node + w.row_size
+    assemble_tail_node(w, node, child_is_fresh)
     distance, regime = w.bench[w.bench_reach * w.width], w.bench[w.bench_regime * w.width]
     return store_rule(w, parent, node, distance, regime, w.values[child + w.orientation * w.width])
 
 
-@compiled("i", "i")
-def ascend_fork(w: Work, fork: int) -> int:
-    """A fork's equation is the weighted sum over its children, which take a lane each."""
+@compiled("i", "ii")
+def ascend_fork(w: Work, fork: int, solving: int) -> int:
+    """A fork's equation is the weighted sum over its children, which take a lane each.
+
+    Unless it is `solving`, it only assembles the matrix.
+    """
     parent, node, width = w.fork_parents[fork], w.forks[fork], w.width
     children = at(w.fork_children, fork * w.branches)
     distance, regime, below, first = math.inf, 0.0, 1.0, 0
@@ -167,7 +176,7 @@ def ascend_fork(w: Work, fork: int) -> int:
             regime += (k + 1) * w.bench[w.bench_regime * width + k - first]
             below *= w.values[children[k] + w.orientation * width]
         first = last
-    return store_rule(w, parent, node, distance, regime, below)
+    return store_rule(w, parent, node, distance, regime, below) if solving else 0
 
 
 @compiled("i", "ii")

@@ -3,7 +3,7 @@
 import math
 
 from sep.kernel import layout
-from sep.kernel.driver.dense import NOT_FINITE
+from sep.kernel.driver.dense import NOT_FINITE, ascend_fork, assemble_tail_node
 from sep.kernel.driver.native import Work, at, compiled
 from sep.kernel.driver.passes import (
     ascend_tree,
@@ -207,4 +207,8 @@ def march(w: Work) -> int:
             w.audit_due = w.period_count + min(w.period_count // FIRST_AUDITS, LONGEST_AUDIT_GAP)
         keep_period(w, w.solved, steps)
         w.solved += 1
+    if w.leaves_root and w.fork_count:
+        ascend_fork(w, 0, 0)
+    elif w.leaves_root:
+        assemble_tail_node(w, w.roots[0], 0)
     return CONVERGED

@@ -97,7 +97,7 @@ def ascend_tree(w: Work) -> int:
                 near_kink = max(near_kink, row + 1)
         w.departed_rows[group], w.near_kink_rows[group] = departed, near_kink
     for fork in range(w.fork_count - 1, -1, -1):
-        flags = ascend_fork(w, fork)
+        flags = ascend_fork(w, fork, 1)
         if flags < 0:
             return flags
         found |= flags

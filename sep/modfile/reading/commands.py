@@ -7,6 +7,7 @@ from sep.modfile.contents import ModFile
 from sep.modfile.grammar import keywords
 from sep.modfile.grammar.scanner import Statement, options
 from sep.modfile.grammar.text import Span
+from sep.modfile.reading.estimation import read_data_options
 
 _FORESIGHT_LENGTHS = {
     "simul": "periods",
@@ -46,8 +47,10 @@ def read_command(file: ModFile, statement: Statement) -> None:
         file.external_functions.add(given["name"].text.strip(" '"))
     elif keyword in keywords.UNREAD_INPUTS:
         file.cannot_follow(statement.span.error(f"{keyword} is not supported, and is skipped"))
-    elif keyword != "model_options":
+    elif keyword not in ("model_options", "varobs"):
         file.skip(keyword, location)
+    if keyword in ("estimation", "calib_smoother", "data"):
+        read_data_options(file, given)
     if keyword in ("estimation", "method_of_moments", "osr"):
         file.caution(f"{keyword} is skipped, so parameters keep the file's values", location)
     if keyword in ("rplot", "stoch_simul", "varobs"):
@@ -142,6 +145,9 @@ def _whole(option: str, value: Span) -> int:
 def _remember_variables(file: ModFile, statement: Statement) -> None:
     words = re.findall(r"\w+", statement.rest.text.rpartition(")")[2])
     names = [word for word in words if file.kind(word) == "var"]
+    for word in words if statement.keyword == "varobs" else ():
+        if word not in names:
+            file.unread_of_data.append(f"'{word}' in varobs, which is not a variable")
     if names:
         earlier = file.shown.get("rplot", []) if statement.keyword == "rplot" else []
         file.shown[statement.keyword] = earlier + names

@@ -1,8 +1,9 @@
-"""Starting values for estimation, which stand in where the file gives no other value."""
+"""What a file has for estimation: its data, and starting values for what has no other value."""
 
 import re
 
 from sep.errors import Location, ModelError, listed
+from sep.model.observations import Observations
 from sep.modfile.contents import ModFile
 from sep.modfile.grammar.scanner import Statement, split
 from sep.modfile.grammar.text import Span
@@ -10,6 +11,31 @@ from sep.modfile.reading.shocks import from_correlation, pair
 from sep.modfile.scalars import NumberScope
 
 _SUBJECT = re.compile(r"\s*(?:(stderr)\s+(\w+)|(corr)\s+(\w+)\s*,\s*(\w+)|(\w+))\s*,", re.I)
+_SAMPLE = ("datafile", "first_obs", "last_obs", "nobs", "presample")
+_UNREAD_OPTIONS = ("prefilter", "loglinear", "xls_sheet", "xls_range", "diffuse_filter", "lik_init")
+_UNREAD_STATEMENTS = (
+    "observation_trends", "filter_initial_state", "heteroskedastic_shocks", "dsample",
+)  # fmt: skip
+
+
+def read_data_options(file: ModFile, given: dict[str, Span]) -> None:
+    """Those of `estimation`, `calib_smoother` or `data`. As in Dynare, they add up."""
+    texts = {name: value.text.strip().strip("'\"") for name, value in given.items()}
+    texts |= {"datafile": texts["file"]} if "file" in texts else {}
+    file.data_options |= {name: texts[name] for name in _SAMPLE if name in texts}
+    usual = {"prefilter": "0", "lik_init": "1"}
+    file.unread_of_data += [x for x in _UNREAD_OPTIONS if texts.get(x) not in (None, usual.get(x))]
+
+
+def observations(file: ModFile) -> Observations:
+    errors = {key: x for key, x in file.covariances.items() if file.kind(key[0]) == "var"}
+    known = {key: x for key, x in errors.items() if isinstance(x, float)}
+    unread = [*file.unread_of_data, *(x for x in _UNREAD_STATEMENTS if x in file.skipped)]
+    unread += [
+        f"the measurement error of {key[0]} ({errors[key]})" for key in errors.keys() - known
+    ]
+    series = tuple(dict.fromkeys(file.shown.get("varobs", ())))
+    return Observations(series, known, file.data_options, tuple(dict.fromkeys(unread)))
 
 
 def read_starting_values(file: ModFile, statement: Statement, scope: NumberScope) -> None:
@@ -45,7 +71,7 @@ def use_starting_values(file: ModFile) -> None:
             if file.kind(key[0]) != "parameters" or key[0] in file.parameters:
                 continue
             file.parameters[key[0]] = value
-        elif {file.kind(name) for name in names} != {"varexo"} or (
+        elif {file.kind(name) for name in names} not in ({"varexo"}, {"var"}) or (
             pair(names[0], names[-1]) in file.covariances
         ):
             continue

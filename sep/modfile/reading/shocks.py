@@ -9,7 +9,7 @@ from sep.errors import Location, ModelError, counted, listed, suggestion
 from sep.model.model import Array
 from sep.model.scenario import KnownShock
 from sep.modfile import limits
-from sep.modfile.contents import EXOGENOUS, VARIABLES, ModFile, needed
+from sep.modfile.contents import EXOGENOUS, ModFile, needed
 from sep.modfile.grammar.scanner import Statement, options
 from sep.modfile.grammar.syntax import Node, parse
 from sep.modfile.grammar.text import Span
@@ -124,11 +124,12 @@ class _ShocksBlock:
         return finite(value, "this value", span) if isinstance(value, float) else value
 
     def _set(self, first: str, second: str, value: float | ModelError, line: Span) -> None:
-        if "var" in (self._file.kind(first), self._file.kind(second)):
-            self._file.skip("measurement errors", line.location)
+        kinds = {self._file.kind(first), self._file.kind(second)}
+        if "var" in kinds and len(kinds) > 1:
+            self._file.skip("a shock's covariance with a measurement error", line.location)
             return
-        for name in (first, second):
-            self._file.require(name, VARIABLES[1:2], line)
+        for name in (first, second):  # that of a variable is its measurement error
+            self._file.require(name, ("varexo", "var"), line)
         if isinstance(value, float) and first == second and value < 0:
             raise line.error(f"the variance of '{first}' is negative ({value:g})")
         self._file.covariances[pair(first, second)] = value

@@ -1,0 +1,1 @@
+"""`sep filter`: from data to shocks."""
