@@ -56,6 +56,8 @@ class FittedEngine(Engine):
         """By `future_key`."""
         self._step = max(FINE_STEP * self.method.tolerance / Method().tolerance, FINE_STEP / 10)
         self._step = min(self._step, 100 * FINE_STEP)
+        self._last: Periods | None = None
+        """Of `differentiate`."""
 
     @property
     def measured_error(self) -> float:
@@ -77,8 +79,14 @@ class FittedEngine(Engine):
         size, terms = len(model.unknowns), len(solver.split.terms)
         count = terms + len(model.states) + len(model.shocks)
         solve = partial(solver.solve, self.fits[""].fit, step=self._step, slopes=count)
-        solved = solve(lags, shocks[:, None])
-        values, slopes = solved.values[:, 0, :size], solved.slopes[:, 0, :size, terms:]
+        if self._last and len(self._last.values) == len(lags):
+            solved = solver.solve_again(self._last, lags, shocks[:, None])
+        else:
+            solved = self._last = solve(lags, shocks[:, None].copy())
+        values, slopes = (
+            solved.values[:, 0, :size].copy(),
+            solved.slopes[:, 0, :size, terms:].copy(),
+        )
         for row in np.flatnonzero(~solved.solved[:, 0]).tolist():
             problem = Problem(states[row], shocks[row])
             rescued = self._rescued(self.fits[""].fit, problem, first_period + row)

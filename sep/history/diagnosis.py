@@ -9,12 +9,12 @@ import numpy as np
 from sep.errors import Failure, SepWarning, SolveError, counted, listed
 from sep.history.gaussian import Equations, compressed
 from sep.history.kalman import Filtered, Unreachable
-from sep.history.state_space import StateSpace
+from sep.history.state_space import ROUNDING, StateSpace
 from sep.model.distributions import innovations
 from sep.solve.rules import first_order
 
 _SETTLING_PERIODS = 12
-_SINGULAR, _IN_STEP = 1e-7, 0.03
+_IN_STEP = 0.03
 """The least singular value of the series' surprises, each of length 1, under which it warns."""
 _UNBELIEVABLE = 10.0
 
@@ -90,9 +90,11 @@ def in_step(space: StateSpace) -> dict[str, float]:
         slopes = onward[space.columns]
         slopes[:, root.shape[1] + len(drawn) :] = data.noise
         root = compressed(onward[states] @ Equations.of(slopes, rows, spread).root())
-    lengths = np.maximum(np.linalg.norm(slopes[rows], axis=1), 1e-300)
+    lengths = np.linalg.norm(slopes[rows], axis=1)
+    if (lengths < ROUNDING * spread[rows]).any():  # a series with no surprise is another fault
+        return {}
     left, sizes, right = np.linalg.svd(slopes[rows] / lengths[:, None], full_matrices=False)
-    if not _SINGULAR < sizes[-1] < _IN_STEP:
+    if sizes[-1] >= _IN_STEP:
         return {}
     weights, mixture = (
         np.abs(left[:, -1]),
@@ -109,6 +111,13 @@ def in_step(space: StateSpace) -> dict[str, float]:
     )
     warnings.warn(message, SepWarning, stacklevel=3)
     return {name: float(f"{error:.2g}") for name, error in errors.items()}
+
+
+def errors_are_believable(space: StateSpace, filtered: Sequence[Filtered]) -> bool:
+    """Whether the measurement errors are anything like as small as they are said to be."""
+    errors = space.data.values - np.array([period.values[space.columns] for period in filtered])
+    sizes = np.linalg.norm(space.data.noise, axis=1)
+    return not (np.abs(errors) > _UNBELIEVABLE * sizes)[:, sizes > 0].any()
 
 
 def warn_of_huge_shocks(space: StateSpace, filtered: Sequence[Filtered]) -> None:

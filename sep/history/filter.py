@@ -95,14 +95,14 @@ def filter(
     filtered, smoothed, error = _estimate(space, smooth, advance)
     if error and allowance:
         # A model's own small errors can put such data just out of its reach.
-        observed = read_data(
-            model, data, observe, {**(measurement_error or {}), **allowance}, sample
-        )
-        flags = " ".join(f"--measurement-error {name}={x:g}" for name, x in allowance.items())
-        message = f"no shocks give those series exactly, so the filter goes on as with {flags}"
-        warnings.warn(message, SepWarning, stacklevel=2)
-        space = StateSpace(engine, observed, start)
-        filtered, smoothed, error = _estimate(space, smooth, advance)
+        errors = {**(measurement_error or {}), **allowance}
+        looser = StateSpace(engine, read_data(model, data, observe, errors, sample), start)
+        second = _estimate(looser, smooth, advance)
+        if not second[2] and diagnosis.errors_are_believable(looser, second[0]):
+            space, (filtered, smoothed, error) = looser, second
+            flags = " ".join(f"--measurement-error {name}={x:g}" for name, x in allowance.items())
+            message = f"no shocks give those series exactly, so the result is that of {flags}"
+            warnings.warn(message, SepWarning, stacklevel=2)
     if not filtered:
         assert error
         raise error

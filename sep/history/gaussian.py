@@ -53,33 +53,45 @@ class Equations:
         return np.eye(len(self.directions)) - self.directions @ self.directions.T
 
 
-def truncated(mean: Array, root: Array, slopes: Array, limit: float) -> tuple[Array, Array, float]:
-    """The mean and the root of w given slopes' w <= limit, and the log of that event's chance."""
-    loading = slopes @ root
+def at_floor(
+    mean: Array, root: Array, slopes: Array, height: float, datum: float, error: float
+) -> tuple[Array, Array, float]:
+    """The mean and the root of w, given that max(0, z) + noise is `datum`, and that's log density.
+
+    z is `height` + slopes' w, and the noise has the deviation `error`. Without noise the datum is
+    zero and says that z <= 0, which has a chance in place of a density.
+    """
+    loading, expected = slopes @ root, height + slopes @ mean
     deviation = math.sqrt(loading @ loading)
     if deviation <= _NO_VARIANCE * math.sqrt(slopes @ slopes):
-        return mean, root, 0.0 if slopes @ mean <= limit else -math.inf
-    z, direction = (limit - slopes @ mean) / deviation, loading / deviation
+        is_met = 0.0 if expected <= 0 else -math.inf
+        return mean, root, _log_normal(datum - max(expected, 0), error) if error else is_met
+    log_density, shift, variance = _below(-expected / deviation)
+    if error:  # z is then a mixture of a normal below the floor, and a narrower one above it
+        both = math.hypot(deviation, error)
+        centre, width = (datum - expected) * deviation / both**2, error / both
+        log_chance, down, share = _below((expected / deviation + centre) / width)
+        at = log_density + _log_normal(datum, error)
+        log_density = float(np.logaddexp(at, log_chance + _log_normal(datum - expected, both)))
+        weight, apart = math.exp(at - log_density), centre - width * down - shift
+        variance = weight * variance + (1 - weight) * (width**2 * share + weight * apart**2)
+        shift += (1 - weight) * apart
+    move = root @ loading / deviation
+    narrower = root - np.outer((1 - math.sqrt(variance)) * move, loading / deviation)
+    return mean + shift * move, narrower, log_density
+
+
+def _below(z: float) -> tuple[float, float, float]:
+    """The log chance that a standard normal is below z, and its mean and variance if it is."""
     log_chance = float(log_ndtr(z))
-    # Far out, the quotient of density and chance would lose all its digits.
-    shift = math.exp(-z * z / 2 - _LOG_ROOT_TWO_PI - log_chance) if z > -1e3 else -z - 1 / z
-    variance = 1 - shift * (shift + z) if z > -100 else 1 / z**2
-    move = root @ direction
-    return (
-        mean - shift * move,
-        root - np.outer((1 - math.sqrt(variance)) * move, direction),
-        log_chance,
-    )
+    if z < -100:  # the quotient of density and chance would lose its digits
+        return log_chance, z + 1 / z, 1 / z**2
+    mean = -math.exp(_log_normal(z, 1) - log_chance)
+    return log_chance, mean, 1 - mean * (mean - z)
 
 
-def log_density_near_floor(datum: float, mean: float, deviation: float, error: float) -> float:
-    """Of max(0, z) + noise, where z has that mean and deviation, and the noise that error."""
-    deviation = max(deviation, _NO_VARIANCE * error)
-    both = math.hypot(deviation, error)
-    at = log_ndtr(-mean / deviation) - (datum / error) ** 2 / 2 - math.log(error)
-    is_above = (mean * error**2 + datum * deviation**2) / (both * deviation * error)
-    above = log_ndtr(is_above) - ((datum - mean) / both) ** 2 / 2 - math.log(both)
-    return float(np.logaddexp(at, above)) - _LOG_ROOT_TWO_PI
+def _log_normal(x: float, deviation: float) -> float:
+    return -((x / deviation) ** 2) / 2 - math.log(deviation) - _LOG_ROOT_TWO_PI
 
 
 def compressed(root: Array) -> Array:

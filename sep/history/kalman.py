@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sep.errors import SolveError
-from sep.history.gaussian import Equations, compressed, log_density_near_floor, truncated
+from sep.history.gaussian import Equations, at_floor, compressed
 from sep.history.state_space import ROUNDING, Linearised, StateSpace
 from sep.model.model import Array
 
@@ -124,22 +124,13 @@ class _Update:
         mean, root = equations.directions @ white, equations.root()
         log_density = equations.log_density(white)
         for column in self.at_limits:
-            side, before = self.sides[column], (mean, root)
-            mean, root, term = truncated(*before, side * slopes[column], side * surprise[column])
-            if self.to_noise[column].any():
-                term = self._near_limit(column, slopes[column], surprise[column], *before)
+            side, level = self.sides[column], self.space.levels[self.row, column]
+            own, error = slopes[column] - self.to_noise[column], _length(self.to_noise[column])
+            height = self.targets[column] - surprise[column] - level
+            datum = self.space.data.values[self.row, column] - level
+            mean, root, term = at_floor(mean, root, side * own, side * height, side * datum, error)
             log_density += term
         return mean, root, log_density
-
-    def _near_limit(
-        self, column: int, slopes: Array, gap: float, mean: Array, root: Array
-    ) -> float:
-        """With a measurement error, the datum has a density even at the limit."""
-        side, level = self.sides[column], self.space.levels[self.row, column]
-        own, datum = slopes - self.to_noise[column], self.space.data.values[self.row, column]
-        expected = self.targets[column] - gap + own @ mean
-        sizes = _length(own @ root), _length(self.to_noise[column])
-        return log_density_near_floor(side * (datum - level), side * (expected - level), *sizes)
 
     def _search(
         self, w: Array, step: Array, equations: Equations, wrong: float, free: float

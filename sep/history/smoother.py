@@ -19,7 +19,8 @@ from sep.history.kalman import Filtered, Unreachable, damped
 from sep.history.state_space import ROUNDING, Linearised, StateSpace
 from sep.model.model import Array
 
-_LAST_STEP = 1e-5
+_LAST_FREE_STEP, _LAST_STEP = 2e-3, 1e-5
+"""In standard deviations. Between the two, steps only bring the path onto the data."""
 _MOST_STEPS, _PATIENT_STEPS, _MOST_HALVINGS, _MOST_EXCHANGES = 60, 25, 6, 40
 _BOLD_EXCHANGES = 8
 
@@ -75,9 +76,11 @@ class _Smoother:
             best = self._best(guess, linear, share)
             move = best.normals - guess.normals
             shifts = (best.lags - guess.lags) / space.spread[self.states]
-            if max(np.abs(move).max(initial=0), np.abs(shifts).max(initial=0)) < _LAST_STEP:
+            size = max(np.abs(move).max(initial=0), np.abs(shifts).max(initial=0))
+            if size < _LAST_STEP:
                 return self._path(best)
             share, last_move = damped(share, count, move, last_move, _PATIENT_STEPS), move
+            share *= size > _LAST_FREE_STEP
             guess, linear = self._search(guess, linear, best, float(np.linalg.norm(move)))
             tick()
         return self._path(guess)

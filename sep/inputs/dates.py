@@ -282,7 +282,7 @@ def date_labels(dates: "PeriodIndex", first: int, count: int) -> list[str]:
     import pandas
 
     before, after = max(-first, 0), max(first + count - len(dates), 0)
-    if dates.freqstr == "D" and (dates.weekday < 5).all():
+    if dates.freqstr == "D" and (dates.day_of_week < 5).all():
         days = pandas.bdate_range(
             dates[0].start_time - pandas.offsets.BDay(before), periods=before + len(dates) + after
         )

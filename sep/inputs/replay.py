@@ -12,7 +12,7 @@ from sep.errors import InputError, Location, SepWarning, listed
 from sep.inputs.dates import date_labels, row_of
 from sep.inputs.table_columns import Names, to_number
 from sep.inputs.table_file import Dated
-from sep.inputs.tables import is_named, read_dated, read_history
+from sep.inputs.tables import History, is_named, read_dated, read_history
 from sep.model.model import Array, Model
 from sep.results import layout
 from sep.results.history import history_columns
@@ -64,7 +64,8 @@ def read_past(model: Model, replay: Any, initial: Any, from_date: Any) -> Past:
         raise InputError(message, place)
     known = {name: _known_end(values[: lags + first]) for name, values in table.series.items()}
     # Unlike a dict, this is warned of if it lacks a part of the state.
-    start = read_history(MappingProxyType({k: x for k, x in known.items() if len(x)}), model)
+    state = MappingProxyType({name: values for name, values in known.items() if len(values)})
+    start = read_history(state, model) if state or len(model.states) else History({})
     when = f"period {first}" if dates is None else date_labels(dates, first - 1, 1)[0]
     shocks = None if replay is None else _shocks(table, lags + first, model, place)
     return Past(start, shocks, dates, first, f"the state of {when}")

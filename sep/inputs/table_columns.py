@@ -121,7 +121,11 @@ def _not_a_number(column: TextColumn, row: int) -> InputError:
 def _check_decimal_mark(columns: Sequence[TextColumn], separator: str | None) -> None:
     def holding(mark: str) -> Iterator[tuple[str, Location]]:
         for column in columns:
-            yield from ((t, column.place(i)) for i, t in enumerate(column.texts) if mark in t)
+            yield from (
+                (t, column.place(i))
+                for i, t in enumerate(column.texts)
+                if mark in t and t not in _NO_VALUE
+            )
 
     comma, place = next(holding(","), ("", None))
     if not comma:

@@ -33,6 +33,7 @@ class Periods:
     steps: Integers
     slopes: Array
     """Of each unknown: by each term's index, then by each state, then by each shock."""
+    work: FittedWorkspace
 
     @property
     def solved(self) -> np.ndarray:
@@ -95,7 +96,14 @@ class FittedSolver:
         work.set(slopes_out=found, slope_count=slopes, orientation=fit.orientation * checked)
         self._driver.march(work)
         parts = np.split(reports, [terms, terms + len(split.gaps)], axis=2)
-        return Periods(values, parts[0], parts[1], parts[2], steps, found)
+        return Periods(values, parts[0], parts[1], parts[2], steps, found, work)
+
+    def solve_again(self, earlier: Periods, states: Array, shocks: Array) -> Periods:
+        """As `earlier` was solved, and over its arrays, which saves most of a small call's time."""
+        arrays = earlier.work.arrays
+        arrays["states_in"][:], arrays["shocks_in"][:] = states, shocks
+        self._driver.march(earlier.work)
+        return earlier
 
     def oriented(self, fit: Fit) -> Fit:
         """With the sign of the Jacobian at its centre taken for that of the right branch."""
