@@ -1,4 +1,4 @@
-"""The peers: Dynare's extended path on Octave, and econpizza's perfect-foresight solver.
+"""The peers: Dynare on Octave, and econpizza's perfect-foresight solver.
 
 Dynare needs `apt-get install --no-install-recommends dynare octave octave-statistics`, and
 econpizza `pip install econpizza`.
@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pandas import DataFrame
+from scipy.io import savemat
 
 import sep
 from bench.measure import ONE_THREAD
@@ -39,6 +41,27 @@ clock = cputime;
 ts = extended_path([], rows(draws), draws, options_, M_, oo_);
 dlmwrite('seconds.csv', cputime - clock);
 dlmwrite('path.csv', ts.data(2:end, :), 'precision', '%.12g');
+end;
+"""
+
+# nk_smoothing's bound in OccBin's form. The clock covers one likelihood, after a first one.
+_OCCBIN_BOUND = """[name='ZLB', relax='floor'] rate = notional;
+  [name='ZLB', bind='floor'] rate = 1;"""
+_OCCBIN_DRIVER = """
+occbin_constraints; name 'floor'; bind notional <= 1; relax notional > 1; end;
+steady;
+varobs rate infl;
+estimated_params; rho, 0.8, 0, 1; end;
+occbin_setup(likelihood_piecewise_kalman_filter);
+options_.occbin.smoother.status = false;
+estimation(datafile='data.mat', mode_compute=0, mh_replic=0, nograph, plot_priors=0);
+verbatim;
+options_.qz_criterium = 1 - 1e-6;
+bounds = struct('lb', 0, 'ub', 1);
+clock = cputime;
+value = -dsge_likelihood(0.8, dataset_, dataset_info, options_, M_, estim_params_, ...
+  bayestopt_, bounds, oo_);
+dlmwrite('result.csv', [cputime - clock, value], 'precision', '%.12g');
 end;
 """
 
@@ -87,6 +110,21 @@ def dynare(order: int, hybrid: int, periods: int) -> PeerRun:
 
 def dynare_seconds_a_period(order: int, hybrid: int, periods: int) -> float:
     return dynare(order, hybrid, periods).seconds
+
+
+def occbin_likelihood(data: DataFrame) -> tuple[float, float]:
+    """The CPU seconds and the log likelihood of the piecewise Kalman filter on nk_smoothing."""
+    text = (FOLDER / "nk_smoothing.mod").read_text()
+    text = re.sub(r"\[name='ZLB'\]\s*rate = .*;", _OCCBIN_BOUND, text)
+    text = re.sub(r"\bsmooth\b", "smoothing", text)  # a reserved word there
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        savemat(folder / "data.mat", {name: data[[name]].to_numpy() for name in data})
+        (folder / "peer.mod").write_text(text + _OCCBIN_DRIVER)
+        script = "addpath /usr/lib/dynare/matlab; dynare peer.mod"
+        _run(["octave", "--no-gui", "-q", "--eval", script], folder)
+        seconds, value = np.loadtxt(folder / "result.csv", delimiter=",")
+        return float(seconds), float(value)
 
 
 def econpizza(python: str, model: sep.Model, shock: str, size: float) -> PeerRun:

@@ -93,21 +93,19 @@ def in_step(space: StateSpace) -> dict[str, float]:
     lengths = np.linalg.norm(slopes[rows], axis=1)
     if (lengths < ROUNDING * spread[rows]).any():  # a series with no surprise is another fault
         return {}
-    left, sizes, right = np.linalg.svd(slopes[rows] / lengths[:, None], full_matrices=False)
+    left, sizes, _ = np.linalg.svd(slopes[rows] / lengths[:, None], full_matrices=False)
     if sizes[-1] >= _IN_STEP:
         return {}
-    weights, mixture = (
-        np.abs(left[:, -1]),
-        np.abs(right[-1, : slopes.shape[1] - data.noise.shape[1]]),
-    )
-    mixture, worst = mixture[-len(drawn) :], weights.argmax()
-    shocks = [model.shocks[drawn[i].shock] for i in np.flatnonzero(mixture >= mixture.max() / 5)]
+    weights = np.abs(left[:, -1])
     errors = {data.series[rows[i]]: _IN_STEP * lengths[i] for i in np.flatnonzero(weights > 0.2)}
+    worst = weights.argmax()
+    size = sizes[-1] * lengths[worst] / weights[worst]
+    error = f"an error of {size:.1g}" if sizes[-1] > ROUNDING else "the smallest error"
     message = (
         f"the series {listed(errors)} move almost in step whichever shock hits, so they hardly "
-        f"tell the shocks apart: an error of {sizes[-1] * lengths[worst] / weights[worst]:.1g} in "
-        f"{data.series[rows[worst]]}, or in its solution, moves the estimates of {listed(shocks)} "
-        "by a standard deviation. Observe other series, or give a --measurement-error"
+        f"tell the shocks apart: {error} in {data.series[rows[worst]]}, or in the model's "
+        "solution, moves the estimated shocks by a standard deviation. Observe other series, or "
+        "give a --measurement-error"
     )
     warnings.warn(message, SepWarning, stacklevel=3)
     return {name: float(f"{error:.2g}") for name, error in errors.items()}

@@ -61,7 +61,7 @@ def at_floor(
     z is `height` + slopes' w, and the noise has the deviation `error`. Without noise the datum is
     zero and says that z <= 0, which has a chance in place of a density.
     """
-    loading, expected = slopes @ root, height + slopes @ mean
+    loading, expected = slopes @ root, height + float(slopes @ mean)
     deviation = math.sqrt(loading @ loading)
     if deviation <= _NO_VARIANCE * math.sqrt(slopes @ slopes):
         is_met = 0.0 if expected <= 0 else -math.inf

@@ -128,7 +128,6 @@ def test_the_likelihood_is_near_a_particle_filters(model):
         sep.filter(model, data, bounds=bounds, **options, **FITTED).attrs["log_likelihood"]
         for bounds in (True, False)
     )
-    print(expected, found, unbounded)
     assert abs(found - expected) < 1 < 5 < abs(unbounded - expected)
 
 

@@ -28,8 +28,10 @@ def assert_read(result, dates=QUARTERS):
 @pytest.mark.parametrize(
     ("text", "dates"),
     [
-        ("gdp,quarter,X,y,x\n5%,2008Q3,9,1,.5\n,2008Q4,9,2,\n7,2009Q1,9,.5,-.25\n8,2009Q2,9,NA,1", QUARTERS),
-        ("US\n\nDATE;x;Y\n01.07.2008;0,5;1\n01.10.2008;.;2\n01.01.2009;-0,25;0,5\n01.04.2009;1;#N/A", QUARTERS),
+        ("gdp,quarter,X,y,x\n5%,2008Q3,9,1,.5\n,2008Q4,9,2,\n7,2009Q1,9,.5,-.25\n8,2009Q2,9,NA,1",
+         QUARTERS),
+        ("US\n\nDATE;x;Y\n01.07.2008;0,5;1\n01.10.2008;.;2\n01.01.2009;-0,25;0,5\n01.04.2009;1;#N/A",
+         QUARTERS),
         ("year,quarter,x,y\n2008,3,.5,1\n2008,4,,2\n2009,1,-.25,.5\n2009,2,1", QUARTERS),
         ("year,x,y\n1999,.5,1\n2000,,2\n2001,-.25,.5\n2002,1,", ["1999", "2000", "2001", "2002"]),
         ("t x y\n7 .5 1\n8 NaN 2\n9 -.25 .5\n10 1 NaN", None),

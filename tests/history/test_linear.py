@@ -28,7 +28,7 @@ def test_updated_and_smoothed_values_are_dynares(result):
         pd.read_csv(DYNARE / f"{x}.csv", index_col=0) for x in ("updated", "smoothed")
     )
     assert result["date"].values.tolist() == smoothed.index.tolist()
-    assert result["filtered"].values.T == pytest.approx(updated.to_numpy(), **CLOSE)
+    assert result["filtered"].values.transpose() == pytest.approx(updated.to_numpy(), **CLOSE)
     error = result["data"].sel(series="dy_obs") - result["dy_obs"]
     np.testing.assert_allclose(error, smoothed.pop("me_dy_obs"), rtol=0, atol=1e-8)
     for name in smoothed:
@@ -38,7 +38,7 @@ def test_updated_and_smoothed_values_are_dynares(result):
 def test_the_decomposition_is_dynares(result):
     for name, table in pd.read_csv(DYNARE / "decomposition.csv").groupby("variable"):
         expected = table[["e_g", "e_u", "e_r", "initial"]].assign(remainder=0).to_numpy()
-        assert result["contribution"].sel(variable=name).values.T == pytest.approx(
+        assert result["contribution"].sel(variable=name).values.transpose() == pytest.approx(
             expected, **CLOSE
         )
 
