@@ -168,6 +168,8 @@ class Cluster(Pool):
 
     def _assembled(self, task: Assembly, luck: float) -> tuple[Assembled, float]:
         layout, sums = task.chunks.layout, None
+        for name in task.spent:
+            (task.chunks.folder(task.place.cell) / name).unlink()
         if task.is_last:
             self.files += len(layout.columns) + 1
             covered = zip(task.chunks.covers(task.place), layout.shape[-2:], strict=True)

@@ -6,7 +6,6 @@
 """
 
 import argparse
-import itertools
 import sys
 import tempfile
 import warnings
@@ -16,7 +15,11 @@ from bench.measure import Usage, usage_of
 
 MODEL = "term_premium_zlb"
 PERIODS = 10**9
-FITTED = {"hybrid": "fitted"}
+# A name, the method, and pairs of ranks and paths.
+CASES = (
+    ("order 5", {}, [(1000, 1), (1000, 1000), (1000, 10**6)]),
+    ("fitted", {"hybrid": "fitted"}, [(1000, 1), (1000, 1000), (100, 1)]),
+)
 
 
 def run_command(*flags: object) -> Usage:
@@ -55,9 +58,9 @@ def memory() -> None:
 def ranks() -> None:
     print(f"SIMULATED, for {PERIODS:,} periods")
     print("method   ranks      paths  efficiency  rank 0 busy  of the bytes    files   seconds")
-    for name, method, counts in (("order 5", {}, [1000]), ("fitted", FITTED, [100, 1000])):
+    for name, method, cases in CASES:
         costs = measured_costs(MODEL, method)
-        for count, paths in itertools.product(counts, (1, 1000, 10**6)):
+        for count, paths in cases:
             run = simulated_run(MODEL, method, costs, count, PERIODS // paths, paths)
             print(
                 f"{name:7} {count:6,} {paths:10,} {run.efficiency:11.1%} {run.busy:12.0%} "

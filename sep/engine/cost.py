@@ -15,7 +15,7 @@ TASK_VALUES = 2**19
 SENT_VALUES = 2**26
 """About the most that all workers together send back at once."""
 
-_SECONDS_A_WORKER = 0.005  # Tasks grow with the pool, so that one process can hand them all out.
+_SECONDS_A_WORKER = 0.01  # Tasks grow with the pool, so that one process can hand them all out.
 _WORKERS_A_SHARE = 64
 _LONGEST_TASK_SECONDS = 1.5
 _LEAD_INS_A_SEGMENT = 32

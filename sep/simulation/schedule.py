@@ -20,6 +20,7 @@ LEAST_GAIN_SECONDS = 0.1
 
 _SLOW_TASK_SECONDS = 3.0
 _FIRST_TASK_DIVISOR = 8
+_LAST_TASK_DIVISOR = 4
 _TASKS_TIMED = 5
 
 
@@ -229,6 +230,9 @@ class Schedule:
     def _budget(self, cell: ReadyCell, workers: int) -> int:
         """The periods of one task. The first is short, in case the pace was misjudged."""
         periods = cell.cost.task_periods(workers)
+        # A large pool's long tasks shrink towards the end, so that its workers finish together.
+        least = max(periods // _LAST_TASK_DIVISOR, cell.cost.task_periods(1))
+        periods = min(periods, max(least, (self.total - self.done) // (2 * workers)))
         return periods if cell.number in self._tried else max(1, periods // _FIRST_TASK_DIVISOR)
 
     def _job(self, runners: list[Runner], count: int) -> Job:

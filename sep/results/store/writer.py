@@ -41,6 +41,8 @@ class Assembly:
     chunks: Chunks
     place: Place
     names: list[str]
+    spent: list[str]
+    """Those that it then removes, since no other chunk waits for them."""
     folder: Path
     """Its own, which is removed once it has reported, so that a repeat of it can write nothing."""
     solved: NDArray[np.int64]
@@ -57,6 +59,8 @@ class Assembly:
             contents.add(name)
         if self.names:
             contents.write(self.folder, durable=self.durable)
+        for name in self.spent:
+            atomic.remove(chunks.folder(place.cell) / name)
         contents.receipt.states = {}
         return contents
 
@@ -79,17 +83,17 @@ class Writer(Reader, Sink):
         """Shut out whoever wrote these cells before. Their chunks are checked as assemblies."""
         for cell in cells:
             folder = self.chunks.folder(cell)
-            for earlier in folder.glob("staging-*"):
-                _remove_folder(earlier)
             own = folder / f"staging-{secrets.token_hex(8)}"
-            own.mkdir(parents=True)
+            own.mkdir(parents=True)  # First, so that two jobs cannot both overlook the other.
             self._staging[cell] = pieces.Staging(
                 cell, len(self.layout.columns), self.chunks.length, own
             )
+            for other in set(folder.glob("staging-*")) - {own}:
+                _remove_folder(other)
+            earlier = list(folder.glob(f"*{pieces.SUFFIX}"))
             self.survey([cell], whole=False)
-            for path in folder.glob(f"*{pieces.SUFFIX}"):
-                if not self._users[cell, path.name]:
-                    atomic.remove(path)
+            for path in (path for path in earlier if not self._users[cell, path.name]):
+                atomic.remove(path)
         for place in self.held:
             self._consider(place)
 
@@ -199,7 +203,9 @@ class Writer(Reader, Sink):
             (folder := staging / secrets.token_hex(8)).mkdir()
         names, solved = list(self.waiting.get(place, ())), self.held[place].solved.copy()
         is_last, durable = self._is_full(place), not self.temporary
-        return Assembly(self.chunks, place, names, folder, solved, is_last, durable)
+        # A table follows a temporary store, and may read the files until the assembly reports.
+        spent = [name for name in names if durable and self._users[place.cell, name] == 1]
+        return Assembly(self.chunks, place, names, spent, folder, solved, is_last, durable)
 
     def assemble_here(self, assembly: Assembly) -> Contents:
         with self._as_owner(assembly.place.cell):
@@ -220,20 +226,21 @@ class Writer(Reader, Sink):
             self._finished.add(place)
         if assembly.names or lost.any():
             self._replace_receipt(place, receipt if assembly.names else None)
-        self._release(place, len(assembly.names))
+        self._release(assembly)
         self._busy.remove(place)
         self._consider(place)
         return place in self._finished
 
-    def _release(self, place: Place, count: int) -> None:
-        names = self.waiting.pop(place, [])
-        if names[count:]:
-            self.waiting[place] = names[count:]
-        for name in names[:count]:
+    def _release(self, assembly: Assembly) -> None:
+        place = assembly.place
+        if later := self.waiting.pop(place, [])[len(assembly.names) :]:
+            self.waiting[place] = later
+        for name in assembly.names:
             self._users[place.cell, name] -= 1
             if not self._users[place.cell, name]:
                 del self._users[place.cell, name]
-                atomic.remove(self.chunks.folder(place.cell) / name)
+                if name not in assembly.spent:
+                    atomic.remove(self.chunks.folder(place.cell) / name)
 
     def _consider(self, place: Place) -> None:
         is_settled = place in self._busy or place in self._finished
