@@ -38,6 +38,8 @@ class Regression:
     design: Design
     mass: Array
     """Each point's real weight. The regression leans further towards rare points."""
+    depths: Array
+    """How far each point's expectations are from a linear fit."""
     signs: Array
     cloud: Cloud
     orientation: float
@@ -52,7 +54,7 @@ class Regression:
         size: int,
         ridge: float,
     ) -> tuple["Regression", Array]:
-        """One that suits the expectations that follow from `fit`; and those."""
+        """One that suits the expectations that follow from `fit`; and their indices."""
         measured = successors.expectations(fit)
         kept = (successors.lost < MOST_LOST) & np.isfinite(measured).all(axis=1)
         if (~kept) @ mass > 0.1 * mass.sum():
@@ -62,8 +64,10 @@ class Regression:
         weights = mass[kept] ** LEANING
         logs, signs, misfit = _straightest(inputs, measured, cloud.moving)
         atoms = cloud.atoms(inputs, logs, misfit)
-        design = select(atoms, inputs, weights, indices_of(measured, signs), size, ridge)
-        return cls(design, mass[kept], signs, cloud, fit.orientation), measured
+        indices = indices_of(measured, signs)
+        design = select(atoms, inputs, weights, indices, size, ridge)
+        depths = np.linalg.norm(misfit / (misfit.std(axis=0) + 1e-300), axis=1)
+        return cls(design, mass[kept], depths, signs, cloud, fit.orientation), indices
 
     @property
     def weights(self) -> Array:
@@ -75,14 +79,19 @@ class Regression:
         gone = orthonormal[:, ~kept]
         factor = np.linalg.cholesky((1 + 1e-6) * np.eye(len(gone)) - gone @ gone.T)
         rest = solve_triangular(factor, orthonormal[:, kept], lower=True)
-        return replace(self, design=Design(basis, triangle @ factor, rest), mass=self.mass[kept])
+        return replace(
+            self,
+            design=Design(basis, triangle @ factor, rest),
+            mass=self.mass[kept],
+            depths=self.depths[kept],
+        )
 
     def projected(self, fit: Fit) -> Array:
         return self.design.triangle.T @ fit.coefficients
 
-    def project(self, measured: Array) -> tuple[Array, Array]:
+    def project(self, indices: Array) -> tuple[Array, Array]:
         """The coefficients on the orthonormal basis, and the norm of what each term leaves."""
-        targets = indices_of(measured, self.signs) * self.weights[:, None]
+        targets = indices * self.weights[:, None]
         found = self.design.orthonormal @ targets
         return found, np.linalg.norm(targets - self.design.orthonormal.T @ found, axis=0)
 
@@ -100,36 +109,47 @@ class Iteration:
     """
 
     def __init__(
-        self, regression: Regression, fine: Successors, coarse: Successors, patience: float
+        self,
+        regression: Regression,
+        fine: Successors,
+        coarse: Successors,
+        patience: float,
+        anchored: float,
     ) -> None:
         """The `coarse` nodes give the Jacobian.
 
         Below 1, `patience` shortens the agents' foresight in it, which turns the steps towards
-        those of plain time iteration.
+        those of plain time iteration. The `anchored` share of the cloud, its deepest, follows the
+        iteration only in part, and otherwise keeps the expectations with which it began.
         """
         self.regression, self._fine, self._coarse = regression, fine, coarse
         self._patience, self._spare = patience, MOST_LEFT_OUT * regression.mass.sum()
+        order = np.argsort(-regression.depths)
+        deeper = np.cumsum(regression.mass[order]) / regression.mass.sum()
+        limit = regression.depths[order[np.searchsorted(deeper, anchored)]] if anchored else np.inf
+        self._following = 1 / (1 + (regression.depths[:, None] / (limit + 1e-300)) ** 4)
 
-    def settle(self, measured: Array) -> Fit:
-        """From the expectations that were last `measured`."""
-        current, _ = self.regression.project(measured)
+    def settle(self, first: Array) -> Fit:
+        """From the indices that were `first` measured."""
+        indices, (current, _) = first, self.regression.project(first)
         scale = np.linalg.norm(current[1:], axis=0) + 1e-6 * np.abs(current[0]) + 1e-12
         inputs = self._fine.solver.split.inputs
         history: list[tuple[Array, Array]] = []
         safe, shortest, newton, setbacks = self.regression.fit(current), np.inf, None, 0
         for count in range(MOST_STEPS):
             fit = self.regression.fit(current)
-            before, measured = measured, self._fine.expectations(fit)
+            before, moves = indices, fit.indices_of(self._fine.expectations(fit)) - first
+            common = np.nansum(self._following * moves, axis=0) / self._following.sum()
+            indices = first + common + self._following * (moves - common)
             shift, spread = self._fine.shift(), self._fine.points.std(axis=0)[inputs]
             if (far := np.abs(shift) > FARTHEST_SHIFT * spread).any():
                 raise Moved(shift * far)
-            indices = indices_of(measured, fit.signs)
             lost = ~(np.isfinite(indices).all(axis=1) & (self._fine.lost < 5 * MOST_LOST))
             size = np.inf
             if not lost.any():
-                image, misfit = self.regression.project(measured)
+                image, misfit = self.regression.project(indices)
                 newton = newton or _Newton(
-                    self.regression, self._coarse, fit, scale, self._patience
+                    self.regression, self._coarse, fit, scale, self._patience, self._following
                 )
                 step = newton.step(image - current)
                 size = float(np.linalg.norm(step / scale))
@@ -146,10 +166,8 @@ class Iteration:
             if setbacks > MOST_SETBACKS:
                 break
             self._fine.take_back()
-            suspects = (
-                lost if lost.any() else self._runaways(indices - indices_of(before, fit.signs))
-            )
-            measured = before[self._leave_out(suspects)]
+            kept = self._leave_out(lost if lost.any() else self._runaways(indices - before))
+            first, indices = first[kept], before[kept]
             there, here = (self.regression.projected(each) for each in (fit, safe))
             current, history, newton, shortest = (there + here) / 2, [], None, np.inf
         raise NoFit("the expectations do not settle")
@@ -165,7 +183,7 @@ class Iteration:
         kept[rows[np.cumsum(mass[rows]) <= self._spare]] = False
         self._spare -= mass[~kept].sum()
         log.debug("  left out %d of %d", (~kept).sum(), suspects.sum())
-        self.regression = self.regression.on(kept)
+        self.regression, self._following = self.regression.on(kept), self._following[kept]
         self._fine.keep(kept)
         self._coarse.keep(kept)
         return kept
@@ -173,24 +191,35 @@ class Iteration:
 
 class _Newton:
     def __init__(
-        self, regression: Regression, nodes: Successors, fit: Fit, scale: Array, patience: float
+        self,
+        regression: Regression,
+        nodes: Successors,
+        fit: Fit,
+        scale: Array,
+        patience: float,
+        following: Array,
     ) -> None:
-        design, weights = regression.design, regression.weights[:, None, None]
+        design, weights = regression.design, regression.weights[:, None].astype(np.float32)
+        self._weights, self._following = weights, following.astype(np.float32)
         self._scale, self._back = scale, design.orthonormal.astype(np.float32)
-        inverse = solve_triangular(design.triangle, np.eye(len(design.triangle)), lower=True)
+        self._triangle = design.triangle
         self._parts = []
         for slopes, features in nodes.response(fit, design.basis):
             rows = np.flatnonzero(slopes.any(axis=(1, 2)))
-            slopes = (patience * weights * slopes * scale / scale[:, None])[rows]
-            features = (features[rows] @ inverse.T).astype(np.float32)
-            self._parts.append((rows, slopes.astype(np.float32), features))
+            slopes = (patience * slopes * scale / scale[:, None])[rows]
+            self._parts.append((rows, slopes.astype(np.float32), features[rows]))
 
     def step(self, change: Array) -> Array:
         def apply(flat: Array) -> Array:
-            moves = flat.reshape(change.shape).astype(np.float32)
+            moves = solve_triangular(
+                self._triangle.T, flat.reshape(change.shape), check_finite=False
+            )
+            moves = moves.astype(np.float32)
             effect = np.zeros((self._back.shape[1], change.shape[1]), np.float32)
             for rows, slopes, features in self._parts:
                 effect[rows] += np.einsum("pij,pj->pi", slopes, features @ moves)
+            common = (self._following * effect).sum(axis=0) / self._following.sum()
+            effect = self._weights * (common + self._following * (effect - common))
             return flat - (self._back @ effect).ravel()
 
         operator = LinearOperator((change.size, change.size), apply, dtype=float)

@@ -54,6 +54,8 @@ def _normal(across: Array, size: int, reach: float, random: np.random.Generator)
     each = int(max(size, 3) ** (1 / max(count, 1)) + 1e-9)
     if count == 0 or (kinks == 0 and each >= 3):
         return product([_gauss(min(each, round(reach**2 / 2.6)))] * count)
+    if size < count and count > 3:  # only a rough Jacobian asks for so few
+        return _pattern(count, size, reach, False, random)
     others = _pattern(count - 1, size // _SHORTEST_LINE, reach, kinks > 1, random)
     period = len(others.weights)
     line = _even(max(size, 3 * period, 9), reach, random)

@@ -39,6 +39,7 @@ class Effort:
     ridge: float
     widest: float
     """The largest multiple of the model's shocks in the cloud."""
+    anchored: float = 0.0
 
     def tamer(self) -> "Effort":
         """For a second try: less free to follow the solution where it runs away."""
@@ -80,19 +81,19 @@ class Stages:
         """The fit on this cloud that reproduces itself, starting from the one given."""
         points, mass = cloud.points(effort.points, self.random)
         fine = self._successors(points, cloud, effort, risk)
-        regression, measured = Regression.of(cloud, fine, mass, fit, effort.products, effort.ridge)
+        regression, indices = Regression.of(cloud, fine, mass, fit, effort.products, effort.ridge)
         rough = Effort(effort.products, effort.points, 1, 3.6, 0, 0)
         coarse = self._successors(fine.points, cloud, rough, risk)
-        return self.solver.oriented(Iteration(regression, fine, coarse, patience).settle(measured))
+        return self.solver.oriented(
+            Iteration(regression, fine, coarse, patience, effort.anchored).settle(indices)
+        )
 
     def before(self, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort) -> Fit:
         """The fit for a period whose successor has the fit `later`, and the shocks `known` too."""
         points, mass = cloud.points(effort.points, self.random)
         fine = self._successors(points, ahead, effort, known=known)
-        regression, measured = Regression.of(
-            cloud, fine, mass, later, effort.products, effort.ridge
-        )
-        return regression.fit(regression.project(measured)[0])
+        regression, indices = Regression.of(cloud, fine, mass, later, effort.products, effort.ridge)
+        return regression.fit(regression.project(indices)[0])
 
     def checked(
         self, fit: Fit, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort

@@ -19,6 +19,8 @@ from sep.solve.branch import Branch
 
 FINE_STEP = 1e-7
 """Newton ends after a step this small, as a share of 1 + |value|. The error is about its square."""
+_LOOSE = 1e3
+"""The unit, in a coarse solve, of an unknown on which no other period depends."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class FittedSolver:
         branch = Branch(model)
         self.model, self.split, self._has_jumps = model, split, branch.has_jumps
         self.kernel = FittedKernel(model, split, branch.poles)
+        self._unit = np.minimum(self.kernel.scale, 1)
+        self._feeds_back = np.isin(range(len(self._unit)), [*split.inputs, *model.forward])
         self._driver = load_driver(target_cpu(), "fitted")
         self._addresses = {name: self.kernel.code.address(name) for name in PROGRAMS}
 
@@ -94,6 +98,7 @@ class FittedSolver:
         work.set(values_out=values, reports_out=reports, report_count=reports.shape[2])
         work.set(paths=shape[0], periods=shape[1], chained=chained, warm=start is not None)
         work.set(slopes_out=found, slope_count=slopes, orientation=fit.orientation * checked)
+        work.set(unit=np.where(self._feeds_back | (step <= 100 * FINE_STEP), self._unit, _LOOSE))
         self._driver.march(work)
         parts = np.split(reports, [terms, terms + len(split.gaps)], axis=2)
         return Periods(values, parts[0], parts[1], parts[2], steps, found, work)
@@ -129,7 +134,7 @@ class FittedSolver:
         self, fit: Fit, state: Array, shock: Array, values: Array
     ) -> tuple[Array, Array]:
         """The residuals, and their Jacobian by differences."""
-        moves = 1e-8 * (np.minimum(self.kernel.scale, 1) + np.abs(values))
+        moves = 1e-8 * (self._unit + np.abs(values))
         found = self.residuals(fit, state, shock, values + np.vstack([0 * moves, np.diag(moves)]))
         return found[0], (found[1:] - found[0]).T / moves
 
@@ -170,7 +175,6 @@ class FittedSolver:
             "lags": model.states,
             "row_length": kernel.row_length,
             "column_of": kernel.column_of,
-            "unit": np.minimum(kernel.scale, 1),
             "regimes": kernel.regimes,
             "regime_count": len(kernel.regimes),
             "kink_count": kernel.regimes.shape[1],
@@ -180,5 +184,5 @@ class FittedSolver:
 def means(weights: Array, values: Array) -> Array:
     """Of `values` (points, nodes, columns), over the nodes that have a weight."""
     with np.errstate(all="ignore"):
-        sums = (weights[:, None] @ np.where(weights[..., None] > 0, values, 0))[:, 0]
+        sums = (weights[:, None] @ np.where(weights[..., None] != 0, values, 0))[:, 0]
         return np.asarray(sums / weights.sum(axis=1, keepdims=True))
