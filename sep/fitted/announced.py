@@ -13,7 +13,8 @@ from sep.algebra.continuation import raise_share
 from sep.engine.fit_record import CheckedFit
 from sep.errors import SolveError
 from sep.fitted.cloud import HORIZONS, MOST_UNSOLVED, Cloud, NoFit, draws
-from sep.fitted.stage import Effort, Stages, efforts
+from sep.fitted.effort import Effort, efforts
+from sep.fitted.stage import Stages
 from sep.kernel.fitted import Fit
 from sep.model.distributions import innovations
 from sep.model.model import Array
@@ -40,8 +41,15 @@ class Induction:
         share = math.sqrt(min(1, _FULL_EFFORT_PERIODS / self._count))
         products = max(int(share * min(middle.products, 120)), rough.products)
         nodes = max(int(share * min(middle.nodes, 61)), rough.nodes)
-        self._rough = replace(rough, points=8 * rough.products + 200, widest=1.2)
-        self._fine = replace(middle, products=products, points=8 * products + 400, nodes=nodes)
+        self._rough = replace(rough, points=8 * rough.products + 200, trimmed=0.0)
+        self._fine = replace(
+            middle,
+            thrift=0.0,
+            trimmed=0.0,
+            products=products,
+            points=8 * products + 400,
+            nodes=nodes,
+        )
 
     def solve(self) -> tuple[list[CheckedFit], Array]:
         """A fit for each announced period but the last, and each unknown's mean error in them."""

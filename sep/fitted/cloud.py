@@ -12,12 +12,9 @@ from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
 from sep.solve.fitted import FittedSolver
 
-JITTER = 0.05
-"""Of each state's spread. With fewer shocks than states the cloud is flat, and a fit is wild just
-off it."""
-STRAYS, STRAY = 0.3, 10.0
-"""This share of the points is jittered up to so many times more. With little weight, they keep the
-fit sane where Newton's steps and the largest shocks lead."""
+STRAYS, STRAY = 0.3, 0.6
+"""This share of the points is jittered by more, up to so much of each state's spread. With little
+weight, they keep the fit sane where Newton's steps and the largest shocks lead."""
 STILL = 1e-6
 """The jitter of a state that nothing moves, as a share of its scale. It gets a slope alone."""
 BEND = 6.0
@@ -104,10 +101,14 @@ class Cloud:
         return self.inputs.std(axis=0) > self._least_jitter / 10
 
     @cached_property
+    def centre(self) -> Array:
+        return np.median(self.values, axis=0)
+
+    @cached_property
     def guess(self) -> Array:
         """The linear rule that is nearest to these periods."""
         states = self.solver.model.states
-        return regression(np.c_[self.lags[:, states], self.shocks], self.values, 1e-3).T
+        return linear_fit(np.c_[self.lags[:, states], self.shocks], self.values, 1e-3).T
 
     @cached_property
     def kinks(self) -> list[int]:
@@ -132,10 +133,14 @@ class Cloud:
             )
         return np.reshape(rows, (len(rows), news.shape[1]))
 
-    def points(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
-        """Jittered periods, more often far out and near a kink; and the real weight of each."""
+    def points(self, count: int, share: float, random: np.random.Generator) -> tuple[Array, Array]:
+        """Jittered periods, more often far out and near a kink; and the real weight of each.
+
+        The jitter is that `share` of each state's spread. With fewer shocks than states the cloud
+        is flat, and a fit on it alone is wild just off it.
+        """
         split, spread = self.solver.split, self.inputs.std(axis=0)
-        jitter = np.where(self.moving, JITTER * spread, self._least_jitter)
+        jitter = np.where(self.moving, share * spread, self._least_jitter)
         noise = jitter * random.standard_normal(self.inputs.shape)
         lines = _whitening(self.inputs + noise)
         radius = 1e-9 + (((self.inputs + noise) @ lines[:, :-1].T + lines[:, -1]) ** 2).sum(axis=1)
@@ -143,7 +148,9 @@ class Cloud:
         for side in (self.gaps[:, 0, self.kinks] >= 0).T:
             chances += 0.3 * (side - side.mean()) ** 2 / max(side.var(), 1e-3) / len(self.kinks)
         rows = np.argsort(random.exponential(size=len(chances)) / chances)[:count]
-        further = STRAY ** (random.random(len(rows)) * (random.random(len(rows)) < STRAYS))
+        further = (STRAY / share) ** (
+            random.random(len(rows)) * (random.random(len(rows)) < STRAYS)
+        )
         points = self.values[rows]
         scatter = self.margin * random.uniform(-1, 1, (len(rows), len(spread)))
         points[:, split.inputs] += further[:, None] * noise[rows] + scatter
@@ -183,7 +190,7 @@ class Cloud:
         return HINGE_SPREAD * np.reshape(rows, (len(rows), len(logs) + 1))
 
 
-def regression(regressors: Array, targets: Array, ridge: float = 1e-7) -> Array:
+def linear_fit(regressors: Array, targets: Array, ridge: float = 1e-7) -> Array:
     """The intercept and then the slopes. Directions thinner than `ridge` get none."""
     mean, spread = regressors.mean(axis=0), regressors.std(axis=0)
     spread = np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
@@ -208,12 +215,12 @@ def _boundary(regressors: Array, gap: Array) -> Array:
     A gap has other slopes on each side, so a linear regression only starts a logit.
     """
     gap = gap if np.mean(gap >= 0) < 0.5 else -gap
-    index = regression(regressors, gap, 1e-3)
+    index = linear_fit(regressors, gap, 1e-3)
     design = np.c_[np.ones(len(gap)), regressors]
     index /= max(np.std(gap - design @ index), 0.1 * gap.std(), 1e-300)
     if (gap > 0).sum() < _FEWEST_CROSSINGS + 2 * design.shape[1]:
         return index
-    lines = regression(regressors, regressors, 1e-3)  # projects off the thin directions
+    lines = linear_fit(regressors, regressors, 1e-3)  # projects off the thin directions
     mean, spread = regressors.mean(axis=0), regressors.std(axis=0)
     spread = np.where(np.diag(lines[1:]) > 0, spread, np.inf)
     scaled = np.c_[np.ones(len(gap)), (regressors - mean) / spread]

@@ -27,15 +27,14 @@ class Successors:
     ) -> None:
         self.solver, self.points, self._rules, self._spread = solver, points, rules, spread
         self._variants = np.arange(len(points)) % len(rules[1])
-        self._values: Array | None = None
-        self._before: Array | None = None
+        self.values: Array | None = None
         self.lost = np.zeros(len(points))
         """For each point, the chance of a shock that leaves no solution."""
 
     def keep(self, rows: np.ndarray) -> None:
         self.points, self._variants = self.points[rows], self._variants[rows]
-        self.lost, self._before = self.lost[rows], None
-        self._values = None if self._values is None else self._values[rows]
+        self.lost = self.lost[rows]
+        self.values = None if self.values is None else self.values[rows]
 
     def expectations(self, fit: Fit) -> Array:
         """(points, terms), over the nodes that have a solution."""
@@ -48,20 +47,16 @@ class Successors:
             return means(weights, solved.terms)
 
         found = np.concatenate(self._spread(measure, self._tasks()))
-        self._before, self._values = self._values, values
+        self.values = values
         return found
 
     def shift(self) -> Array:
         """How far the inputs lie from the points', on average, after the last solve."""
-        assert self._values is not None
+        assert self.values is not None
         inputs, some = self.solver.split.inputs, slice(None, None, 8)
-        values, weights = self._values[some][..., inputs], self._rules[1][self._variants[some]]
+        values, weights = self.values[some][..., inputs], self._rules[1][self._variants[some]]
         moves = means(weights * np.isfinite(values).all(axis=2), values) - self.points[some, inputs]
         return np.asarray(np.ma.masked_invalid(moves).mean(axis=0).filled(0))
-
-    def take_back(self) -> None:
-        """Forget the last solve, so that the nodes that it lost are not lost for good."""
-        self._values = self._before
 
     def response(self, fit: Fit, basis: Basis) -> list[tuple[Array, Array]]:
         """How the terms' indices at the points move with the coefficients.
@@ -100,7 +95,7 @@ class Successors:
 
     def _solve(self, fit: Fit, rows: slice, slopes: int = 0) -> tuple[Periods, Array]:
         shocks, weights = (part[self._variants[rows]] for part in self._rules)
-        start = None if self._values is None else self._values[rows].copy()
+        start = None if self.values is None else self.values[rows].copy()
         solved = self.solver.solve(
             fit, self.points[rows], shocks, start=start, step=COARSE_STEP, slopes=slopes
         )

@@ -11,6 +11,8 @@ from sep.model.model import Array
 GROWTH = 0.3
 NOISE = 2.5
 """A product must explain so many times more than one that fits only noise."""
+LEAST_SUPPORT = 20
+"""What is new in a product must rest on about so many points, or it would feed on itself there."""
 _EXACT = 1e-12
 
 
@@ -76,6 +78,10 @@ def select(
         gram = raw @ raw.T + costs @ costs.T + penalty**2 * np.eye(len(names))
         overlaps = raw @ aims + costs @ (spent / np.maximum(misfit, exact))[:, misfit > exact]
         barred.update(names[k] for k in np.flatnonzero(np.diag(gram) <= 1.1 * penalty**2))
+        squares = raw * raw
+        support = squares.sum(axis=1) ** 2 / (np.einsum("ij,ij->i", squares, squares) + 1e-300)
+        overlaps[support < LEAST_SUPPORT] = 0
+        barred.update(names[k] for k in np.flatnonzero(support < LEAST_SUPPORT))
         chosen, factor_of = _best(gram, overlaps, wanted, NOISE / len(inputs))
         if not chosen:
             break

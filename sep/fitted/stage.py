@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import numpy as np
 from sep.engine.fit_record import CheckedFit, radii
 from sep.fitted import nodes
 from sep.fitted.cloud import Cloud
-from sep.fitted.iteration import Iteration, Regression
+from sep.fitted.effort import Effort
+from sep.fitted.iteration import settle
 from sep.fitted.measure import Successors
+from sep.fitted.regression import Regression
 from sep.kernel.fitted import Fit
 from sep.model.model import Array
 from sep.solve.fitted import FittedSolver
@@ -27,38 +29,6 @@ NEGLIGIBLE = 1e-3
 _CHECKED_POINTS = 500
 _SECONDS_A_LINE = 2.0
 log = logging.getLogger("sep.fit")
-
-
-@dataclass(frozen=True)
-class Effort:
-    products: int
-    points: int
-    nodes: int
-    reach: float
-    """Of the nodes, in standard deviations."""
-    ridge: float
-    widest: float
-    """The largest multiple of the model's shocks in the cloud."""
-    anchored: float = 0.0
-
-    def tamer(self) -> "Effort":
-        """For a second try: less free to follow the solution where it runs away."""
-        return replace(self, ridge=10 * self.ridge, widest=1.0, reach=4.2)
-
-    def work(self, passes: int) -> float:
-        return passes * self.points * (self.nodes + 30) * (self.products + 200)
-
-
-def efforts(inputs: int, shocks: int, most_products: int = 1000) -> list[Effort]:
-    """For raising the risk, and for each refinement. They do not depend on the machine."""
-    products = min(50 * inputs + 8 * inputs**2, most_products)
-    points, widest = max(14 * products, 1500), 1 + 0.8 / max(inputs, 1)
-    most = int(np.clip(300_000 / points, max(41, 5 * shocks), 201))
-    return [
-        Effort(min(12 + 8 * inputs, 100), 600 + 60 * inputs, max(21, 3 * shocks), 4.2, 2e-3, 1.1),
-        Effort(products // 2, points // 2, max(most // 2, 21, 3 * shocks), 4.6, 8e-5, widest),
-        Effort(products, points, most, 5.0, 2e-5, widest),
-    ]
 
 
 class Stages:
@@ -79,21 +49,19 @@ class Stages:
         self, fit: Fit, cloud: Cloud, effort: Effort, risk: float = 1.0, patience: float = 1.0
     ) -> Fit:
         """The fit on this cloud that reproduces itself, starting from the one given."""
-        points, mass = cloud.points(effort.points, self.random)
+        points, mass = cloud.points(effort.points, effort.jitter, self.random)
         fine = self._successors(points, cloud, effort, risk)
-        regression, indices = Regression.of(cloud, fine, mass, fit, effort.products, effort.ridge)
-        rough = Effort(effort.products, effort.points, 1, 3.6, 0, 0)
+        regression = Regression.of(cloud, fine, mass, fit, effort)
+        rough = replace(effort, nodes=1, reach=3.6)
         coarse = self._successors(fine.points, cloud, rough, risk)
-        return self.solver.oriented(
-            Iteration(regression, fine, coarse, patience, effort.anchored).settle(indices)
-        )
+        return self.solver.oriented(settle(regression, fine, coarse, effort, patience))
 
     def before(self, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort) -> Fit:
         """The fit for a period whose successor has the fit `later`, and the shocks `known` too."""
-        points, mass = cloud.points(effort.points, self.random)
+        points, mass = cloud.points(effort.points, effort.jitter, self.random)
         fine = self._successors(points, ahead, effort, known=known)
-        regression, indices = Regression.of(cloud, fine, mass, later, effort.products, effort.ridge)
-        return regression.fit(regression.project(indices)[0])
+        regression = Regression.of(cloud, fine, mass, later, effort)
+        return regression.fit(regression.project(regression.first)[0])
 
     def checked(
         self, fit: Fit, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort

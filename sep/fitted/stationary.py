@@ -11,7 +11,8 @@ from sep.algebra.continuation import raise_share
 from sep.engine.fit_record import CheckedFit
 from sep.errors import ModelError, SolveError
 from sep.fitted.cloud import Cloud, Moved, NoFit, draws
-from sep.fitted.stage import Effort, Stages, efforts
+from sep.fitted.effort import Effort, efforts
+from sep.fitted.stage import Stages
 from sep.kernel.fitted import Fit
 from sep.model.distributions import innovations
 from sep.model.model import Array
@@ -118,6 +119,8 @@ class Stationary:
             self._announce(f"refinement {number + 1} of {len(finer)}", finer[number:])
             if number:  # no larger than the last refinement has shown to be of use
                 useful = max(5 * len(fits[-1].coefficients) // 2, 60)
+                is_full = len(fits[-1].coefficients) >= finer[number - 1].products
+                useful = effort.products if is_full else useful
                 effort = efforts(
                     self._moving, len(innovations(self._model)), min(useful, effort.products)
                 )[-1]
@@ -138,7 +141,7 @@ class Stationary:
             fits.insert(0, self._rough(rough, 1.0, 1.0))
         cloud, calm = self._cloud(fits[-1], coarsest), np.zeros(len(self._model.shocks))
         checked, errors = stages.checked(fits[-1], fits[-1], cloud, cloud, calm, finer[-1])
-        batches = self._paths(fits[-1], Effort(0, 1500, 0, 0, 0, 1.0), 1.0)
+        batches = self._paths(fits[-1], replace(coarsest, points=1500, widest=1.0), 1.0)
         return Found(
             checked,
             errors + np.max([self._apart(fits[-2:], *x) for x in batches], axis=0),

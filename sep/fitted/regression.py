@@ -1,0 +1,106 @@
+"""Least squares of the measured expectations, in the form that suits them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sep.algebra.basis import logged
+from sep.fitted.cloud import Cloud, NoFit, linear_fit
+from sep.fitted.effort import Effort
+from sep.fitted.measure import Successors
+from sep.fitted.selection import Design, select
+from sep.kernel.fitted import Fit, indices_of
+from sep.model.model import Array
+
+MOST_LOST = 0.01
+"""A point is left out if the chance of a shock without a solution is larger."""
+LEANING = 0.25
+"""The power of its real weight by which a point's error is multiplied; 0.5 would be neutral."""
+_POSITIVE = 0.05
+"""A logarithm is considered for an input that stays above this share of its mean."""
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    design: Design
+    signs: Array
+    cloud: Cloud
+    orientation: float
+    first: Array
+    """At each point, the terms' indices as they were first measured."""
+    mass: Array
+    """Each point's real weight."""
+    weights: Array
+    rarity: Array
+    """The share of the cloud that is at least as deep as each point: as far from a linear fit."""
+
+    @classmethod
+    def of(
+        cls, cloud: Cloud, successors: Successors, mass: Array, fit: Fit, effort: Effort
+    ) -> "Regression":
+        """Of the expectations that follow from `fit`. `successors` keeps only the points used."""
+        measured = successors.expectations(fit)
+        kept = (successors.lost < MOST_LOST) & np.isfinite(measured).all(axis=1)
+        if (~kept) @ mass > 0.1 * mass.sum():
+            raise NoFit("from many states a likely shock leaves no solution")
+        inputs = successors.points[:, cloud.solver.split.inputs]
+        logs, signs, misfit = _straightest(inputs[kept], measured[kept], cloud.moving)
+        depths = np.linalg.norm(misfit / (misfit.std(axis=0) + 1e-300), axis=1)
+        order, rarity = np.argsort(-depths), np.empty(len(depths))
+        rarity[order] = np.cumsum(mass[kept][order]) / mass.sum()
+        inner = rarity >= effort.trimmed
+        kept[kept] = inner
+        successors.keep(kept)
+        relative = depths[inner] / (np.quantile(depths, 0.7) + 1e-300)
+        weights = mass[kept] ** LEANING / (1 + relative**2) ** effort.thrift
+        atoms, first = (
+            cloud.atoms(inputs[kept], logs, misfit[inner]),
+            indices_of(measured[kept], signs),
+        )
+        design = select(atoms, inputs[kept], weights, first, effort.products, effort.ridge)
+        return cls(design, signs, cloud, fit.orientation, first, mass[kept], weights, rarity[inner])
+
+    def on(self, kept: np.ndarray) -> "Regression":
+        """With only those points."""
+        basis, triangle, orthonormal = self.design
+        gone = orthonormal[:, ~kept]
+        factor = np.linalg.cholesky((1 + 1e-9) * np.eye(len(gone)) - gone @ gone.T)
+        rest = solve_triangular(factor, orthonormal[:, kept], lower=True)
+        rows = {name: getattr(self, name)[kept] for name in ("first", "mass", "weights", "rarity")}
+        return replace(self, design=Design(basis, triangle @ factor, rest), **rows)
+
+    def project(self, indices: Array) -> tuple[Array, Array]:
+        """The coefficients on the orthonormal basis, and the norm of what each term leaves."""
+        targets = indices * self.weights[:, None]
+        found = self.design.orthonormal @ targets
+        return found, np.linalg.norm(targets - self.design.orthonormal.T @ found, axis=0)
+
+    def fit(self, projected: Array) -> Fit:
+        coefficients = solve_triangular(self.design.triangle.T, projected, check_finite=False)
+        cloud = self.cloud
+        return Fit(
+            self.design.basis, coefficients, self.signs, cloud.guess, cloud.centre, self.orientation
+        )
+
+
+def _straightest(
+    inputs: Array, measured: Array, moving: np.ndarray
+) -> tuple[np.ndarray, Array, Array]:
+    """Logarithms or levels, as a linear fit prefers: for the inputs, and for each term.
+
+    Returns the inputs' choice, the terms' signs as in `Fit`, and what that fit leaves.
+    """
+    means = measured.mean(axis=0)
+    signs = np.sign(means) * ((measured * np.sign(means)).min(axis=0) > 1e-6 * np.abs(means))
+    floor, options = 1e-13 * (np.abs(means) + 1e-3), []
+    positive = moving & (inputs.min(axis=0) > _POSITIVE * np.abs(inputs.mean(axis=0)))
+    for logs in (np.zeros(len(moving), bool), positive):
+        given, both = logged(inputs, logs), np.c_[measured, indices_of(measured, signs)]
+        left = both - np.c_[np.ones(len(given)), given] @ linear_fit(given, both)
+        level, log_of = np.hsplit(left, 2)
+        errors = np.maximum([level.std(axis=0), (log_of * measured).std(axis=0)], floor)
+        better = (errors[1] < errors[0]) & (signs != 0)
+        total = np.log(np.where(better, errors[1], errors[0])).sum()
+        options.append((total, logs, signs * better, np.where(better, log_of, level)))
+    return min(options, key=lambda option: option[0])[1:]
