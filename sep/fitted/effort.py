@@ -46,8 +46,8 @@ def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> lis
         nodes=int(np.clip(240_000 / points, fewest + 8, 201)),
         reach=5.0,
         ridge=2e-5,
-        widest=1 + 0.8 / max(inputs, 1),
-        jitter=0.1,
+        widest=1 + 0.8 / max(inputs, 1) if inputs <= 2 else 1.1,
+        jitter=0.07,
         settled=0.5 if has_many else 0.2,
         # With many states, the rim of the cloud is too thin to hold the solution there.
         anchored=0.01 * has_many,
