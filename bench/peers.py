@@ -1,7 +1,7 @@
-"""The peers: Dynare on Octave, and econpizza's perfect-foresight solver.
+"""The peers: Dynare on Octave, econpizza and dolo.
 
 Dynare needs `apt-get install --no-install-recommends dynare octave octave-statistics`, and
-econpizza `pip install econpizza`.
+the others `pip install econpizza` or `dolo`, each in an environment of its own.
 """
 
 import json
@@ -80,6 +80,55 @@ by_name = dict(zip(model["var_names"], zip(*path[1:-1])))
 json.dump({"seconds": sorted(seconds[1:])[3], "path": by_name}, open("result.json", "w"))
 """
 
+# nk_zlb.mod as dolo wants it.
+_DOLO_MODEL = """
+symbols:
+  exogenous: [e]
+  states: [d]
+  controls: [c, infl]
+  parameters: [beta, elasticity, adjust, phi_pi, target, rho]
+definitions: |
+  gap[t] = infl[t]/target - 1
+  y[t] = c[t]/(1 - adjust/2*gap[t]^2)
+  notional[t] = target/beta*(infl[t]/target)^phi_pi
+  rate[t] = (notional[t] + 1 + ((notional[t] - 1)^2 + 1e-30)^0.5)/2
+  mc[t] = (elasticity-1)*(y[t]*c[t] - 1)/adjust
+  push[t] = gap[t]*(1+gap[t])*y[t]/c[t]
+equations:
+  transition: |
+    d[t] = rho*d[t-1] + e[t]
+  arbitrage: |
+    1 - beta*exp(d[t])*rate[t]*c[t]/(c[t+1]*infl[t+1])
+    gap[t]*(1+gap[t]) - mc[t] - beta*exp(d[t])*push[t+1]*c[t]/y[t]
+calibration: {{{parameters}, e: 0, d: 0, c: 1, infl: target}}
+exogenous: !UNormal
+  sigma: {stderr}
+domain:
+  d: [-0.025, 0.025]
+options:
+  grid: !Cartesian
+    orders: [101]
+"""
+
+_DOLO_DRIVER = """
+import json, time
+import numpy as np
+from dolo import simulate, time_iteration, yaml_import
+model, seconds = yaml_import("model.yaml"), {}
+def timed(name, periods, work):
+    for _ in range(2):  # the first compiles
+        start = time.process_time()
+        result = work()
+        seconds[name] = (time.process_time() - start) / periods
+    return result
+nodes = model.exogenous.discretize(N=15)
+rule = timed("solution", 1, lambda: time_iteration(model, dprocess=nodes, verbose=False).dr)
+timed("one path", 5000, lambda: simulate(model, rule, N=1, T=5000))
+timed("many paths", 10**6, lambda: simulate(model, rule, N=1000, T=1000))
+d = np.loadtxt("d.csv")[:, None]
+json.dump({"seconds": seconds, "infl": rule.eval_s(d)[:, 1].tolist()}, open("result.json", "w"))
+"""
+
 
 @dataclass(frozen=True)
 class PeerRun:
@@ -135,6 +184,20 @@ def econpizza(python: str, model: sep.Model, shock: str, size: float) -> PeerRun
         _run([python, "-c", _ECONPIZZA_DRIVER, shock, str(size)], folder)
         result = json.loads((folder / "result.json").read_text())
     return PeerRun(result["seconds"], np.array([result["path"][x] for x in model.unknowns]).T)
+
+
+def dolo(python: str, d: np.ndarray) -> tuple[dict[str, float], np.ndarray]:
+    """On nk_zlb: seconds for its solution and for a period, and its inflation at the states `d`."""
+    model = sep.load("nk_zlb")
+    values = ", ".join(f"{name}: {value}" for name, value in model.parameters.items())
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        text = _DOLO_MODEL.format(parameters=values, stderr=model.covariance[0, 0] ** 0.5)
+        (folder / "model.yaml").write_text(text)
+        np.savetxt(folder / "d.csv", d)
+        _run([python, "-c", _DOLO_DRIVER], folder)
+        result = json.loads((folder / "result.json").read_text())
+    return result["seconds"], np.array(result["infl"])
 
 
 def _run(command: list[str], folder: Path) -> None:

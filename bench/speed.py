@@ -1,8 +1,8 @@
 """sep beside Dynare, SuperLU and econpizza, as ratios of CPU time on one core, in one run.
 
-    python -m bench.speed [--cpu x86-64-v3] [--econpizza PYTHON] [PART ...]
+    python -m bench.speed [--cpu x86-64-v3] [--econpizza PYTHON] [--release PYTHON] [PART ...]
 
-The parts are `periods`, `start`, `large` and `foresight`; all of them take about eight minutes.
+The parts are `periods`, `start`, `large`, `foresight` and `parameters`; all take ten minutes.
 `--cpu x86-64-v3` runs the code generated for AVX2. It needs an idle machine.
 """
 
@@ -206,12 +206,38 @@ def foresight(options: argparse.Namespace) -> None:
     at_least("econpizza over sep", theirs.seconds / ours, 1)
 
 
+def parameters(options: argparse.Namespace) -> None:
+    """What a new parameter value costs, and what reading parameters as data costs a long run."""
+    model, seconds = sep.load(MODEL), []
+    for value in np.linspace(2, 2.1, 8):
+        begun = time.process_time()
+        sep.simulate(model.with_parameters({"g_pi": value}), periods=1, workers=1)
+        seconds.append(time.process_time() - begun)
+    pythons = [sys.executable, *filter(None, [options.release])]
+    with tempfile.TemporaryDirectory() as folder:
+
+        def long_run(python: str) -> float:
+            command = [python, "-m", "sep", "simulate", MODEL, "--periods", "30000", "--workers=1"]
+            return usage_of(command, folder, PYTHONPATH="").cpu
+
+        ours, *released = np.min(
+            [[long_run(x) for x in pythons] for _ in range(ROUNDS + 1)], axis=0
+        )
+    new, period = statistics.median(seconds[1:]), timed_run(**CASES["order 5"])["a period"]
+    print(f"\nA new value and its first period take {1e3 * new:.0f} ms.")
+    header("ratio", "measured", "target", "")
+    at_most("a new value and its first period, in periods", new / period, 400)
+    for theirs in released:
+        at_most("30,000 periods, over the first release's time", ours / theirs, 1)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (periods, start, large, foresight)}
+    parts = {part.__name__: part for part in (periods, start, large, foresight, parameters)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--cpu", help="LLVM's name of the CPU to generate code for")
     parser.add_argument("--econpizza", default=sys.executable, help="a Python that has econpizza")
+    parser.add_argument("--release", help="a Python that has the first release, to compare with")
     options = parser.parse_args()
     chosen = options.parts or list(parts)
     if unknown := set(chosen) - set(parts):
