@@ -23,12 +23,20 @@ HORIZONS = (1, 2, 3, 5, 8)
 KNOTS = np.arange(-2.0, 4.0)
 """In standard deviations of a gap's forecast, away from the kink's rarer side."""
 MOST_UNSOLVED = 0.03
+_WIDER, _THINNEST = 1.4, 0.1
+"""A cloud has moved if it is so much wider in some direction, thin ones counting as this wide."""
 _MOST_KINKS = 6
 _FEWEST_CROSSINGS = 30
 
 
 class NoFit(Exception):
     """Why a stage has failed."""
+
+
+class Unsettled(NoFit):
+    def __init__(self, nearest: Fit) -> None:
+        super().__init__("the expectations do not settle")
+        self.nearest = nearest
 
 
 class Moved(NoFit):
@@ -84,9 +92,12 @@ class Cloud:
 
     def resembles(self, earlier: "Cloud") -> bool:
         """Whether a fit on the earlier cloud covers this one."""
-        shift = np.abs(self.inputs.mean(axis=0) - earlier.inputs.mean(axis=0))
-        wider = shift + self.inputs.std(axis=0) > 1.6 * earlier.inputs.std(axis=0)
-        return not wider[self.moving].any()
+        before, now = (cloud.inputs[:, self.moving] for cloud in (earlier, self))
+        spread = now.std(axis=0)
+        before, now = ((inputs - before.mean(axis=0)) / spread for inputs in (before, now))
+        covered = before.T @ before / len(before) + _THINNEST**2 * np.eye(len(spread))
+        ratios = np.linalg.eigvals(np.linalg.solve(covered, now.T @ now / len(now)))
+        return bool(np.abs(ratios).max(initial=0) < _WIDER**2)
 
     def __add__(self, other: "Cloud") -> "Cloud":
         parts = ("lags", "shocks", "values", "gaps")

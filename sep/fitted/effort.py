@@ -32,6 +32,10 @@ class Effort:
         """For a second try: less free to follow the solution where it runs away."""
         return replace(self, widest=1.0, anchored=0.01 + 3 * self.anchored)
 
+    def richer(self) -> "Effort":
+        products, points = 2 * self.products, 5 * self.points // 2
+        return replace(self, products=products, points=points, ridge=self.ridge / 5)
+
     def work(self, passes: int) -> float:
         return passes * self.points * (self.nodes + 30) * (self.products + 200)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from sep.fitted.cloud import Moved, NoFit
+from sep.fitted.cloud import Moved, Unsettled
 from sep.fitted.effort import Effort
 from sep.fitted.measure import Successors
 from sep.fitted.regression import MOST_LOST, Regression
@@ -36,15 +36,15 @@ def settle(
     """
     trimmed, start = max(effort.trimmed, 1e-4), fine.values
     while True:
-        found = _iterate(regression, fine, coarse, effort, patience)
-        if isinstance(found, Fit):
-            return found
+        fit, blamed = _iterate(regression, fine, coarse, effort, patience)
+        if blamed is None:
+            return fit
         trimmed *= 3
         if trimmed > MOST_LEFT_OUT:
-            raise NoFit("the expectations do not settle")
+            raise Unsettled(fit)
         kept = regression.rarity >= trimmed
-        if found @ regression.mass < trimmed * regression.mass.sum():
-            kept &= ~found
+        if blamed @ regression.mass < trimmed * regression.mass.sum():
+            kept &= ~blamed
         log.debug("  left out %d", (~kept).sum())
         fine.values, regression = start, regression.on(kept)
         fine.keep(kept)
@@ -54,14 +54,17 @@ def settle(
 
 def _iterate(
     regression: Regression, fine: Successors, coarse: Successors, effort: Effort, patience: float
-) -> Fit | np.ndarray:
-    """Newton's method, with Anderson's acceleration. If it fails, the points that were to blame."""
+) -> tuple[Fit, np.ndarray | None]:
+    """Newton's method, with Anderson's acceleration. The fit with the shortest step.
+
+    Unless that has settled, also the points that were to blame.
+    """
     first, inputs = regression.first, fine.solver.split.inputs
     following = 1 / (1 + (effort.anchored / regression.rarity[:, None]) ** 2)
     indices, (current, _) = first, regression.project(first)
     scale = np.linalg.norm(current[1:], axis=0) + 1e-6 * np.abs(current[0]) + 1e-12
     history: list[tuple[Array, Array]] = []
-    newton, sizes = None, [np.inf, np.inf]
+    newton, sizes, nearest = None, [np.inf, np.inf], regression.fit(current)
     for count in range(MOST_STEPS):
         fit = regression.fit(current)
         before, moves = indices, fit.indices_of(fine.expectations(fit)) - first
@@ -70,22 +73,23 @@ def _iterate(
             raise Moved(shift * far)
         lost = ~(np.isfinite(moves).all(axis=1) & (fine.lost < 5 * MOST_LOST))
         if lost.any():
-            return lost
+            return nearest, lost
         indices = first + _in_part(moves, following)
         image, misfit = regression.project(indices)
         newton = newton or _Newton(regression, coarse, fit, scale, patience, following)
         step = newton.step(image - current)
         sizes.append(float(np.linalg.norm(step / scale)))
         log.debug("  step %d: %.1e, misfit %s", count, sizes[-1], misfit / scale)
+        nearest = fit if sizes[-1] == min(sizes) else nearest
         limit = effort.settled * misfit + 1e-10 * scale + 1e-13 * np.abs(current[0])
         if (np.linalg.norm(step, axis=0) <= limit).all():
-            return regression.fit(current + step)
+            return regression.fit(current + step), None
         if sizes[-1] > min(2 * sizes[-2], 0.7 * sizes[-3]):
             break
         history.append((current + step, step / scale))
         current = _anderson(history)
     moves = np.abs(indices - before - np.median(indices - before, axis=0))
-    return np.asarray((moves > 30 * moves.mean(axis=0)).any(axis=1))
+    return nearest, np.asarray((moves > 30 * moves.mean(axis=0)).any(axis=1))
 
 
 def _in_part(moves: Array, following: Array) -> Array:

@@ -10,7 +10,7 @@ from sep.algebra.basis import LINE, Atoms, Basis
 from sep.algebra.continuation import raise_share
 from sep.engine.fit_record import CheckedFit
 from sep.errors import ModelError, SolveError
-from sep.fitted.cloud import Cloud, Moved, NoFit, draws
+from sep.fitted.cloud import Cloud, Moved, NoFit, Unsettled, draws
 from sep.fitted.effort import Effort, efforts
 from sep.fitted.stage import Stages
 from sep.kernel.fitted import Fit
@@ -23,6 +23,8 @@ IMPATIENT = 0.8
 _MOST_ROUNDS = 12
 _PASSES = 6
 """Over a stage's nodes, as a rule."""
+_CHEAP, _PRECISE = (2, 3), 2e-4
+"""With so many states, a third refinement follows a change of more standard deviations."""
 _AFTER_A_VISIT = 40
 log = logging.getLogger("sep.fit")
 
@@ -67,6 +69,9 @@ class Stationary:
                 return None
 
         risk, fit = raise_share(attempt, start, stride=0.5 * patience**4, shortest=0.03)
+        if 0 < risk < 1:  # the fault may be the small basis's, and not the model's
+            self._efforts[0] = self._efforts[0].richer()
+            risk, fit = raise_share(attempt, fit, share=risk, stride=0.08, shortest=0.03)
         if risk == 1:
             return self._refined(fit)
         if risk == 0 and patience < 1:
@@ -97,6 +102,7 @@ class Stationary:
         effort = self._efforts[0]
         cloud, margin = self._cloud(fit, effort, risk), self._margin
         for _ in range(_MOST_ROUNDS):
+            failure = None
             try:
                 fit = self._stages.settled(
                     fit, replace(cloud, margin=margin), effort, risk, patience
@@ -104,8 +110,12 @@ class Stationary:
             except Moved as moved:
                 margin = np.maximum(margin, 2 * np.abs(moved.shift))
                 continue
+            except Unsettled as error:  # perhaps the solution is leaving its cloud behind
+                fit, failure = error.nearest, error
             earlier, cloud = cloud, self._cloud(fit, effort, risk)
             if patience == 1 and cloud.resembles(earlier):
+                if failure:
+                    raise failure
                 self._moving, self._margin = int(cloud.moving.sum()), margin
                 return fit
             patience = 1.0
@@ -113,44 +123,46 @@ class Stationary:
 
     def _refined(self, rough: Fit) -> Found:
         """The last two fits share no draw, so their difference is about the earlier one's error."""
-        stages, fits, shortfall = self._stages, [rough], ""
-        coarsest, *finer = efforts(self._moving, len(innovations(self._model)))
-        for number, effort in enumerate(finer):
-            self._announce(f"refinement {number + 1} of {len(finer)}", finer[number:])
-            if number:  # no larger than the last refinement has shown to be of use
-                useful = max(5 * len(fits[-1].coefficients) // 2, 60)
-                is_full = len(fits[-1].coefficients) >= finer[number - 1].products
-                useful = effort.products if is_full else useful
-                effort = efforts(
-                    self._moving, len(innovations(self._model)), min(useful, effort.products)
-                )[-1]
-            for each in (effort, effort.tamer()):
-                try:
-                    cloud = self._cloud(fits[-1], each)
-                    margin = np.minimum(self._margin, 2 * cloud.inputs.std(axis=0))
-                    fits.append(stages.settled(fits[-1], replace(cloud, margin=margin), each))
-                    self._cloud(fits[-1], coarsest)
-                    break
-                except NoFit as error:
-                    log.debug("%s", error)
-                    del fits[number + 1 :]
-            else:
+        shocks, fits, shortfall = len(innovations(self._model)), [rough], ""
+        coarsest, *finer = efforts(self._moving, shocks)
+        while finer:
+            self._announce(f"refinement {len(fits)}", finer)
+            effort = finer.pop(0)
+            if (fit := self._refinement(fits[-1], effort, coarsest)) is None:
                 shortfall = "could not be refined, as the solution runs away in rare states"
                 break
+            fits.append(fit)
+            if finer and len(fit.coefficients) < effort.products:  # it had no use for more
+                useful = min(max(5 * len(fit.coefficients) // 2, 60), finer[0].products)
+                finer = efforts(self._moving, shocks, useful)[-1:]
+            if len(fits) == 3 and self._moving in _CHEAP and self._errors(fits)[1] > _PRECISE:
+                finer = [effort.richer()]
         if len(fits) == 1:
             fits.insert(0, self._rough(rough, 1.0, 1.0))
         cloud, calm = self._cloud(fits[-1], coarsest), np.zeros(len(self._model.shocks))
-        checked, errors = stages.checked(fits[-1], fits[-1], cloud, cloud, calm, finer[-1])
-        batches = self._paths(fits[-1], replace(coarsest, points=1500, widest=1.0), 1.0)
-        return Found(
-            checked,
-            errors + np.max([self._apart(fits[-2:], *x) for x in batches], axis=0),
-            shortfall,
-        )
+        checked, errors = self._stages.checked(fits[-1], fits[-1], cloud, cloud, calm, effort)
+        return Found(checked, errors + self._errors(fits)[0], shortfall * (len(fits) < 3))
 
-    def _apart(self, fits: list[Fit], states: Array, shocks: Array) -> Array:
-        one, other = (self._solver.solve(x, states, shocks, chained=True).values for x in fits)
-        return np.asarray(np.nanmean(np.abs(one - other), axis=(0, 1)))
+    def _refinement(self, fit: Fit, effort: Effort, coarsest: Effort) -> Fit | None:
+        for each in (effort, effort.tamer()):
+            try:
+                cloud = self._cloud(fit, each)
+                margin = np.minimum(self._margin, 2 * cloud.inputs.std(axis=0))
+                finer = self._stages.settled(fit, replace(cloud, margin=margin), each)
+                self._cloud(finer, coarsest)
+                return finer
+            except NoFit as error:
+                log.debug("%s", error)
+        return None
+
+    def _errors(self, fits: list[Fit]) -> tuple[Array, float]:
+        """The mean distance between the last two fits' paths: by unknown, and in usual sizes."""
+        found, forward = [], self._model.forward
+        for paths in self._paths(fits[-1], replace(self._efforts[0], points=1500, widest=1.0), 1.0):
+            one, other = (self._solver.solve(x, *paths, chained=True).values for x in fits[-2:])
+            found.append(np.nanmean(np.abs(one - other), axis=(0, 1)))
+        errors, sizes = np.max(found, axis=0), np.nanstd(other, axis=(0, 1)) + 1e-9
+        return errors, float((errors / sizes)[forward].max())
 
     def _announce(self, doing: str, left: list[Effort]) -> None:
         self._stages.announce(doing, sum(effort.work(_PASSES) for effort in left))

@@ -64,7 +64,7 @@ def test_it_is_seeded_shows_the_time_left_and_is_cached(engine, monkeypatch, cap
     for threads in (1, 3):
         monkeypatch.setattr(obtain, "local_threads", lambda threads=threads: threads)
         assert obtain.fit_for(engine.model, FITTED) == engine.fit
-    assert re.search(r"fitting nk_zlb: refinement 2 of 2, about \d+ s left", caplog.text)
+    assert re.search(r"fitting nk_zlb: refinement 2, about \d+ s left", caplog.text)
 
 
 def is_fit(entry):
