@@ -72,23 +72,35 @@ class Cloud:
     """For each input, how far to either side the points are scattered besides."""
 
     @classmethod
-    def of(cls, solver: FittedSolver, path: Array, shocks: Array, gaps: Array) -> "Cloud":
+    def of(
+        cls, solver: FittedSolver, path: Array, shocks: Array, gaps: Array, stride: int = 1
+    ) -> "Cloud":
         """`path` (paths, 1 + periods, unknowns) starts with the state, and is NaN where lost.
 
         The `gaps` may go on for longer.
         """
         periods, kept = shocks.shape[1], np.isfinite(path[:, 1:, 0] + path[:, :-1, 0])
+        kept &= np.add.outer(range(len(kept)), range(periods)) % stride == 0
         gaps = np.pad(gaps, [(0, 0), (0, max(HORIZONS)), (0, 0)], constant_values=np.nan)
         later = np.stack([gaps[:, h : h + periods][kept] for h in (0, *HORIZONS)], axis=1)
         return cls(solver, path[:, :-1][kept], shocks[kept], path[:, 1:][kept], later)
 
     @classmethod
-    def simulated(cls, solver: FittedSolver, fit: Fit, states: Array, shocks: Array) -> "Cloud":
+    def simulated(
+        cls, solver: FittedSolver, fit: Fit, states: Array, shocks: Array, most: int
+    ) -> "Cloud":
+        """About so many periods, evenly spaced, of the paths from those states."""
         solved = solver.solve(fit, states, shocks, chained=True, step=COARSE_STEP)
         if solved.solved.mean() < 1 - MOST_UNSOLVED:
             raise NoFit("many simulated periods have no solution")
         path = np.concatenate([states[:, None], solved.values], axis=1)
-        return cls.of(solver, path, shocks, np.where(solved.solved[..., None], solved.gaps, np.nan))
+        return cls.of(
+            solver,
+            path,
+            shocks,
+            np.where(solved.solved[..., None], solved.gaps, np.nan),
+            max(solved.steps.size // most, 1),
+        )
 
     def resembles(self, earlier: "Cloud") -> bool:
         """Whether a fit on the earlier cloud covers this one."""
@@ -153,7 +165,7 @@ class Cloud:
         split, spread = self.solver.split, self.inputs.std(axis=0)
         jitter = np.where(self.moving, share * spread, self._least_jitter)
         noise = jitter * random.standard_normal(self.inputs.shape)
-        lines = _whitening(self.inputs + noise)
+        lines = whitening(self.inputs + noise)
         radius = 1e-9 + (((self.inputs + noise) @ lines[:, :-1].T + lines[:, -1]) ** 2).sum(axis=1)
         chances = 1 + radius**2 / np.mean(radius**2)
         for side in (self.gaps[:, 0, self.kinks] >= 0).T:
@@ -172,12 +184,12 @@ class Cloud:
         """For these jittered inputs. `misfit` is what a linear fit leaves of each term."""
         given, moving = logged(inputs, logs), np.append(self.moving, True)
         bent = np.zeros((self.moving.sum(), len(moving)))
-        bent[:, moving] = _whitening(given[:, self.moving])
+        bent[:, moving] = whitening(given[:, self.moving])
         whitened = given @ bent[:, :-1].T + bent[:, -1]
         # Turned so that the first coordinates hold most of the curvature.
         bends = [whitened.T * (each / (each.std() or 1)) @ whitened for each in misfit.T]
         bent = np.linalg.eigh(sum(bend @ bend for bend in bends))[1].T[::-1] @ bent / BEND
-        groups = {LINE: _whitening(given), BENT: bent, HINGE: self._hinges(logs)}
+        groups = {LINE: whitening(given), BENT: bent, HINGE: self._hinges(logs)}
         kinds = np.repeat(list(groups), [len(maps) for maps in groups.values()])
         return Atoms(logs, kinds, np.concatenate(list(groups.values())))
 
@@ -211,7 +223,7 @@ def linear_fit(regressors: Array, targets: Array, ridge: float = 1e-7) -> Array:
     return np.concatenate([[targets.mean(axis=0) - slopes @ mean], slopes.T])
 
 
-def _whitening(given: Array) -> Array:
+def whitening(given: Array) -> Array:
     """Affine maps, a row each, to coordinates without correlation and with variance 1."""
     mean, spread = given.mean(axis=0), given.std(axis=0)
     scaled = (given - mean) / spread

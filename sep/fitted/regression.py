@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sep.algebra.basis import logged
-from sep.fitted.cloud import Cloud, NoFit, linear_fit
+from sep.fitted.cloud import Cloud, NoFit, linear_fit, whitening
 from sep.fitted.effort import Effort
 from sep.fitted.measure import Successors
 from sep.fitted.selection import Design, select
@@ -33,7 +33,7 @@ class Regression:
     """Each point's real weight."""
     weights: Array
     rarity: Array
-    """The share of the cloud that is at least as deep as each point: as far from a linear fit."""
+    """The share of the cloud that is further out than each point, or further from a linear fit."""
 
     @classmethod
     def of(
@@ -47,8 +47,9 @@ class Regression:
         inputs = successors.points[:, cloud.solver.split.inputs]
         logs, signs, misfit = _straightest(inputs[kept], measured[kept], cloud.moving)
         depths = np.linalg.norm(misfit / (misfit.std(axis=0) + 1e-300), axis=1)
-        order, rarity = np.argsort(-depths), np.empty(len(depths))
-        rarity[order] = np.cumsum(mass[kept][order]) / mass.sum()
+        lines = whitening(inputs[kept])
+        radii = np.linalg.norm(inputs[kept] @ lines[:, :-1].T + lines[:, -1], axis=1)
+        rarity = np.minimum(*(_share_beyond(each, mass[kept]) for each in (depths, radii)))
         inner = rarity >= effort.trimmed
         kept[kept] = inner
         successors.keep(kept)
@@ -65,7 +66,7 @@ class Regression:
         """With only those points."""
         basis, triangle, orthonormal = self.design
         gone = orthonormal[:, ~kept]
-        factor = np.linalg.cholesky((1 + 1e-9) * np.eye(len(gone)) - gone @ gone.T)
+        factor = np.linalg.cholesky((1 + 1e-8) * np.eye(len(gone)) - gone @ gone.T)
         rest = solve_triangular(factor, orthonormal[:, kept], lower=True)
         rows = {name: getattr(self, name)[kept] for name in ("first", "mass", "weights", "rarity")}
         return replace(self, design=Design(basis, triangle @ factor, rest), **rows)
@@ -82,6 +83,12 @@ class Regression:
         return Fit(
             self.design.basis, coefficients, self.signs, cloud.guess, cloud.centre, self.orientation
         )
+
+
+def _share_beyond(values: Array, mass: Array) -> Array:
+    order, shares = np.argsort(-values), np.empty(len(values))
+    shares[order] = np.cumsum(mass[order]) / mass.sum()
+    return shares
 
 
 def _straightest(

@@ -90,6 +90,11 @@ def select(
         triangle[new, :count], triangle[new, new] = known[chosen], factor_of
         costs[chosen, range(new.start, new.stop)] = penalty
         penalised[new] = solve_triangular(factor_of, costs[chosen], lower=True)
+        # Once more, for what rounding has left of the earlier ones.
+        again = orthonormal[new] @ orthonormal[:count].T + penalised[new] @ penalised[:count].T
+        orthonormal[new] -= again @ orthonormal[:count]
+        penalised[new] -= again @ penalised[:count]
+        triangle[new, :count] += factor_of @ again
         explained = orthonormal[new] @ left + penalised[new] @ spent
         left -= orthonormal[new].T @ explained
         spent -= penalised[new].T @ explained

@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from sep.engine.fit_record import CheckedFit, radii
 from sep.fitted import nodes
-from sep.fitted.cloud import Cloud
+from sep.fitted.cloud import Cloud, NoFit
 from sep.fitted.effort import Effort
 from sep.fitted.iteration import settle
 from sep.fitted.measure import Successors
@@ -31,6 +32,15 @@ _SECONDS_A_LINE = 2.0
 log = logging.getLogger("sep.fit")
 
 
+@contextmanager
+def _regular() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise NoFit("its regression is singular") from error
+
+
 class Stages:
     """Makes fits for one model. Its draws are seeded, and threads do not change its numbers."""
 
@@ -45,6 +55,7 @@ class Stages:
         """`work` is all that is expected from now on."""
         self._doing, self._left = doing, work
 
+    @_regular()
     def settled(
         self, fit: Fit, cloud: Cloud, effort: Effort, risk: float = 1.0, patience: float = 1.0
     ) -> Fit:
@@ -56,6 +67,7 @@ class Stages:
         coarse = self._successors(fine.points, cloud, rough, risk)
         return self.solver.oriented(settle(regression, fine, coarse, effort, patience))
 
+    @_regular()
     def before(self, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort) -> Fit:
         """The fit for a period whose successor has the fit `later`, and the shocks `known` too."""
         points, mass = cloud.points(effort.points, effort.jitter, self.random)

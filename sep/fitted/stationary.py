@@ -1,5 +1,6 @@
 """A model's own fit: raise the risk from zero with a small basis, and then refine."""
 
+import contextlib
 import logging
 import math
 from dataclasses import dataclass, replace
@@ -72,8 +73,11 @@ class Stationary:
         if 0 < risk < 1:  # the fault may be the small basis's, and not the model's
             self._efforts[0] = self._efforts[0].richer()
             risk, fit = raise_share(attempt, fit, share=risk, stride=0.08, shortest=0.03)
-        if risk == 1:
-            return self._refined(fit)
+        try:
+            if risk == 1:
+                return self._refined(fit)
+        except NoFit as error:
+            risk, why = 0.99, f"at 100%, {error}"
         if risk == 0 and patience < 1:
             first_order(self._model)  # its refusal says more
         raise SolveError(
@@ -95,7 +99,9 @@ class Stationary:
                 return None
 
         self._reach, fit = raise_share(attempt, fit, stride=1.0, shortest=0.2, most=8)
-        return self._refined(fit) if self._reach else None
+        with contextlib.suppress(NoFit):
+            return self._refined(fit) if self._reach else None
+        return None
 
     def _rough(self, fit: Fit, risk: float, patience: float) -> Fit:
         """Until the cloud on which it was made is the one that it makes."""
@@ -169,7 +175,8 @@ class Stationary:
 
     def _cloud(self, fit: Fit, effort: Effort, risk: float = 1.0) -> Cloud:
         first, *others = (
-            Cloud.simulated(self._solver, fit, *x) for x in self._paths(fit, effort, risk)
+            Cloud.simulated(self._solver, fit, *x, 8 * effort.points)
+            for x in self._paths(fit, effort, risk)
         )
         return sum(others, first)
 
@@ -179,7 +186,7 @@ class Stationary:
         transition = fit.guess[model.states, 1 : 1 + len(model.states)]
         root = np.abs(np.linalg.eigvals(transition)).max(initial=0)
         periods = int(np.clip(6 / max(abs(1 - root), 1e-3), 60, 600))
-        paths = 4 * max(math.ceil(2 * effort.points / periods), 8)
+        paths = 4 * max(math.ceil(2 * effort.points / periods), 8) * _thinning(periods, len(rest))
         sizes = risk * np.linspace(min(0.9, 2 - effort.widest), effort.widest, paths)
         sizes = sizes if effort.widest > 1 else np.full(paths, risk)
         own = (
@@ -221,3 +228,8 @@ class Stationary:
         guess = np.c_[rest - rule[:, : len(states)] @ rest[states], rule]
         fit = Fit(basis, np.vstack([level, (terms - level) / 1e-7]), 0 * level, guess, rest)
         return solver.oriented(fit), patience
+
+
+def _thinning(periods: int, unknowns: int) -> int:
+    """Slow states need more paths to show their range, as far as a small model can afford them."""
+    return max(min(periods // 60, 60 // unknowns), 1)
