@@ -92,7 +92,7 @@ def _iterate(
     return nearest, np.asarray((moves > 30 * moves.mean(axis=0)).any(axis=1))
 
 
-def _in_part(moves: Array, following: Array) -> Array:
+def _in_part(moves: np.ndarray, following: np.ndarray) -> np.ndarray:
     """What all points have in common, and of the rest as much as each follows."""
     common = (following * moves).sum(axis=0) / following.sum()
     return common + following * (moves - common)
