@@ -56,7 +56,7 @@ class Equations:
 def at_floor(
     mean: Array, root: Array, slopes: Array, height: float, datum: float, error: float
 ) -> tuple[Array, Array, float]:
-    """The mean and the root of w, given that max(0, z) + noise is `datum`, and that's log density.
+    """The mean and the root of w, given that max(0, z) + noise is `datum`; and its log density.
 
     z is `height` + slopes' w, and the noise has the deviation `error`. Without noise the datum is
     zero and says that z <= 0, which has a chance in place of a density.

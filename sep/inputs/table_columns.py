@@ -68,7 +68,8 @@ class Names:
                 return f"Did you mean {near!r}?"
         own = self.known[: len(self.known) - self.extras]
         more = ", ..." if len(own) > 30 else "."
-        return f"The model's {self.kind}s are: {', '.join(own[:30]) or 'none'}{more}"
+        which = "model's" if self.others is None else "observed"
+        return f"The {which} {self.kind}s are: {', '.join(own[:30]) or 'none'}{more}"
 
     def resolve(self, texts: Sequence[str], location: Location | None = None) -> list[str]:
         """The model's own spelling of each name, or an error."""

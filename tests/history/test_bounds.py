@@ -120,6 +120,16 @@ def test_a_replay_gives_the_data_back(model, method, tmp_path):
             assert again[name].values == pytest.approx(true[name].to_numpy(), abs=1e-7)
 
 
+def test_a_history_outside_the_fit_is_warned_of_and_still_replayed(model):
+    data = {"rate": [1.005, 1, 1], "infl": [1.004, 0.96, 0.97]}
+    with pytest.warns(sep.SepWarning) as caught:
+        found = sep.filter(model, data, observe="rate,infl", **FITTED)
+        replays = [run(model, replay=found, **FITTED) for run in (sep.simulate, sep.path)]
+    assert "outside the region" in str(caught[0].message)
+    for again in replays:
+        assert again["infl"].values == pytest.approx(data["infl"], abs=1e-9)
+
+
 def test_the_likelihood_is_near_a_particle_filters(model):
     data = particles.with_errors(particles.true_path(40))
     options = {"observe": list(data), "measurement_error": particles.ERRORS, "smooth": False}

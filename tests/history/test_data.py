@@ -83,6 +83,7 @@ def test_an_option_that_changes_the_data_is_not_skipped_in_silence(model_of):
     ("text", "options", "words"),
     [
         ("x,why\n1,2", {}, "d.csv: the data have no column for y"),
+        ("a,b\n1,2", {}, "The observed variables are: x, y."),
         ("X,y\n1,2", {}, "no column for x"),
         ("x,y\n1,2\n,\n1,2", {}, "d.csv:3: this row is empty"),
         ("t x y\n1 1 2\n2 2", {}, "d.csv:3: a cell is missing"),
