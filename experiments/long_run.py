@@ -2,7 +2,7 @@
 
 Both sides have the same draws, and the regimes are those of the side with the bound. A full run
 is kept in a store, so it can be stopped and taken up again. Hybrid 2 knows nothing of the risk of
-the bound beyond the tree, so a shorter run with the fitted risk term stands beside it.
+the bound beyond the tree, so a run with fitted expectations stands beside it.
 """
 
 from pathlib import Path
@@ -17,7 +17,7 @@ from experiments._common import arguments, claim, new_figure
 CASES = {  # macro variables, and options
     "one shock": ({}, {"periods": 1_000_000}),
     "three shocks": ({"ALL_SHOCKS": "true"}, {"periods": 1_000_000}),
-    "one shock fitted": ({}, {"periods": 100_000, "hybrid": "fitted"}),
+    "one shock fitted": ({}, {"periods": 1_000_000, "hybrid": "fitted"}),
 }
 NEAR = 1.0  # a rate above zero and below this, in per cent a year
 BATCHES = 100

@@ -49,7 +49,7 @@ class Method:
     """How each period is solved. `None` leaves the choice to `resolved`.
 
     Given as `method=`, it stands for the keywords that it was made with and for no others.
-    With `hybrid="fitted"` the defaults are order 1 and 15 nodes of the aligned quadrature.
+    With `hybrid="fitted"` the tree's settings matter only to a store of the first release.
     """
 
     order: int = 5

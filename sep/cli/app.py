@@ -80,7 +80,7 @@ def _epilog() -> str:
     return (
         "MODEL is a Dynare .mod file, or a bundled model:\n\n"
         f"\b\n{models}\n\n"  # the backspace keeps the lines as they are
-        "Start with: sep compare term_premium_zlb"
+        "Start with: sep compare term_premium_zlb --hybrid fitted"
     )
 
 

@@ -43,7 +43,7 @@ Hybrid = Annotated[
     option(
         "--hybrid",
         "0|2|3|4|fitted",
-        "The risk correction. With fitted, --order is 1 by default.",
+        "The risk correction; fitted also takes in the risk of a bound, and needs no tree.",
         METHOD,
         "2",
     ),
@@ -212,7 +212,7 @@ class MethodFlags(Flags):
         option(
             "--quadrature",
             "RULE",
-            "gauss-hermite, unscented, or aligned for --hybrid fitted.",
+            "gauss-hermite, unscented or aligned.",
             METHOD,
             "gauss-hermite for one shock, else unscented",
         ),

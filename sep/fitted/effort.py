@@ -37,7 +37,7 @@ class Effort:
         return replace(self, products=products, points=points, ridge=self.ridge / 5)
 
     def work(self, passes: int) -> float:
-        return passes * self.points * (self.nodes + 30) * (self.products + 200)
+        return passes * self.points * (self.nodes + 30) * (self.products + 900)
 
 
 def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> list[Effort]:
@@ -68,5 +68,6 @@ def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> lis
         widest=1.1,
         jitter=0.2,
         trimmed=1e-3,
+        anchored=last.anchored,
     )
     return [rough, replace(middle, ridge=8e-5, settled=0.5), last]
