@@ -105,7 +105,10 @@ def heading(result: "Dataset", *, method: bool = True) -> str:
         size += f" from {dates[0]} to {dates[-1]}"
     if attrs.get("burn_in"):
         size += f" after a burn-in of {attrs['burn_in']:,}"
+    shown: tuple[str, ...]
     shown = ("order", "horizon") if attrs.get("order") == 0 else ("order", "hybrid", "horizon")
+    if attrs.get("hybrid") == "fitted" and attrs.get("order"):  # a fit has no tree
+        shown = ("hybrid",)
     settings = [f"{name} {attrs[name]}" for name in shown if method and name in attrs]
     settings += [attrs["perturbation"]] if "perturbation" in attrs else []
     settings += [f"without {attrs['dropped']}"] if attrs.get("dropped") else []

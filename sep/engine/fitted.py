@@ -14,13 +14,15 @@ from sep.errors import Failure, SepWarning, SolveError, counted
 from sep.kernel.fitted import Fit
 from sep.kernel.layout import FITTED_LANES
 from sep.model.model import Array, Model
-from sep.model.reported import mark_undefined
+from sep.model.reported import mark_undefined, reported
 from sep.settings import Method
 from sep.solve.continuation import Problem
 from sep.solve.fitted import FINE_STEP, FittedSolver, Periods
 from sep.solve.period import CALM_PERIODS, SHRINK_FACTOR, SMALLEST_SCALE
 
 _VALUES_A_CALL = 2**20
+_LIKELY = 0.01
+"""Of the largest weight: about three standard deviations."""
 _FIRST_PERIODS = 256
 
 
@@ -206,9 +208,25 @@ class FittedEngine(Engine):
             (OUTSIDE * outside).astype(np.int8),
         )
         if len(values):
+            self._mark_undefined_ahead(state[:size], values, shocks[: len(values)])
             mark_undefined(self.model, state[:size], values, shocks)
         binding, steps = solved.binds[path, kept] > 0.5, solved.steps[path, kept]
         return Block(values, binding, status, np.ones(len(values)), steps)
+
+    def _mark_undefined_ahead(self, state: Array, values: Array, shocks: Array) -> None:
+        """A reported expectation is NaN if its argument is undefined at the likely nodes' ends."""
+        expecting = [each for each in reported(self.model) if each.expects]
+        if not expecting:
+            return
+        checked, lags = self.fits[""], np.vstack([state, values[:-1]])
+        likely = checked.nodes[checked.weights >= _LIKELY * checked.weights.max()]
+        ends = np.unique(np.r_[likely.argmin(axis=0), likely.argmax(axis=0)])
+        nodes = np.tile(likely[ends], (len(values), 1, 1))
+        later = self.periods_solver.solve(checked.fit, self.padded(values), nodes)
+        for each in expecting:
+            now = (lags[:, None], values[:, None], later.values, shocks[:, None])
+            undefined = np.isnan(self.model.evaluate(each.marker, *now)[..., 0]) & later.solved
+            values[undefined.any(axis=1), each.column] = np.nan
 
     def _rescued(self, fit: Fit, problem: Problem, period: int) -> tuple[float, Periods] | Failure:
         """Follow the solution from the fit's centre to the state, and then raise the shock."""

@@ -71,7 +71,7 @@ def engine_settings(
         engine = engine_for(model, method, periods=periods)
         state = initial_state(model, engine.method, initial, engine=engine)
         engine = covering(
-            engine, state, np.zeros((1, len(model.shocks))) if given is None else given
+            engine, state, [np.zeros((1, len(model.shocks))) if given is None else given]
         )
         build = partial(_engine_policy, method=engine.method, fit=engine.fit, periods=periods)
         policy = Blueprint(EnginePolicy(engine), model, build)

@@ -47,12 +47,15 @@ class Moved(NoFit):
         self.shift = shift
 
 
-def draws(model: Model, shape: tuple[int, int], random: np.random.Generator) -> Array:
-    """Shocks from the model's own distributions."""
+def draws(
+    model: Model, shape: tuple[int, int], random: np.random.Generator, rarest: float = 0.0
+) -> Array:
+    """Shocks from the model's own distributions, no part of which is rarer than `rarest`."""
     columns = []
     for each in innovations(model):
         law = each.distribution
-        part = random.choice(len(law.means), shape, p=law.probabilities)
+        chances = np.where(law.probabilities, np.maximum(law.probabilities, rarest), 0)
+        part = random.choice(len(chances), shape, p=chances / chances.sum())
         spread = np.take(law.stderrs, part) * random.standard_normal(shape)
         columns.append(np.take(law.means, part) + spread)
     return np.stack(columns, axis=-1) @ loadings(model).T

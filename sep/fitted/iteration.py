@@ -23,6 +23,7 @@ MOST_LEFT_OUT = 0.01
 """Of the cloud's weight. Beyond that there is no equilibrium to speak of."""
 FARTHEST_SHIFT = 2.0
 """Of the next states from the points, in standard deviations."""
+_NEGLIGIBLE = 1e-4
 log = logging.getLogger("sep.fit")
 
 
@@ -72,8 +73,9 @@ def _iterate(
         if (far := np.abs(shift) > FARTHEST_SHIFT * fine.points[:, inputs].std(axis=0)).any():
             raise Moved(shift * far)
         lost = ~(np.isfinite(moves).all(axis=1) & (fine.lost < 5 * MOST_LOST))
-        if lost.any():
+        if lost @ regression.mass > _NEGLIGIBLE * regression.mass.sum():
             return nearest, lost
+        moves[lost] = np.median(moves[~lost], axis=0)
         indices = first + _in_part(moves, following)
         image, misfit = regression.project(indices)
         newton = newton or _Newton(regression, coarse, fit, scale, patience, following)

@@ -4,7 +4,7 @@ import functools
 import json
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,18 +65,21 @@ def fit_for(model: Model, method: Method) -> Record | None:
 
 
 def covering(
-    engine: Engine, state: Array, surprises: Array, known: Mapping[int, Array] | None = None
+    engine: Engine, state: Array, paths: Sequence[Array], known: Mapping[int, Array] | None = None
 ) -> Engine:
-    """An engine whose fit holds along this path. Any other kind of engine is returned as it is.
+    """An engine whose fit holds under each path of surprises. Any other kind is returned as it is.
 
     `known` has, by the period from 0 in which they learn it, all that agents then know of shocks.
     """
     if not isinstance(engine, FittedEngine):
         return engine
-    known = {0: np.zeros((0, surprises.shape[1])), **(known or {})}
+    known = {0: np.zeros((0, paths[0].shape[1])), **(known or {})}
     visits: list[tuple[Array, Array]] = []
     for widenings in range(_MOST_WIDENINGS + 1):
-        engine, found = _along(engine, state, surprises, known)
+        found = []
+        for surprises in paths:
+            engine, more = _along(engine, state, surprises, known)
+            found += more
         if not found or widenings == _MOST_WIDENINGS:
             break
         visits += found[:: -(-len(found) // _MOST_VISITS)]

@@ -15,6 +15,8 @@ from sep.model.model import Array
 
 MOST_LOST = 0.01
 """A point is left out if the chance of a shock without a solution is larger."""
+USUALLY_LOST = 5e-5
+"""There is no fit if that chance is larger at most points, as under a disaster too deep."""
 LEANING = 0.25
 """The power of its real weight by which a point's error is multiplied; 0.5 would be neutral."""
 _POSITIVE = 0.05
@@ -44,8 +46,11 @@ class Regression:
         kept = (successors.lost < MOST_LOST) & np.isfinite(measured).all(axis=1)
         if (~kept) @ mass > 0.1 * mass.sum():
             raise NoFit("from many states a likely shock leaves no solution")
+        if np.median(successors.lost) > USUALLY_LOST:
+            raise NoFit("even from ordinary states some shocks leave no solution")
         inputs = successors.points[:, cloud.solver.split.inputs]
-        logs, signs, misfit = _straightest(inputs[kept], measured[kept], cloud.moving)
+        at_rest = cloud.solver.kernel.at_rest(cloud.solver.split.terms)
+        logs, signs, misfit = _straightest(inputs[kept], measured[kept], cloud.moving, at_rest)
         depths = np.linalg.norm(misfit / (misfit.std(axis=0) + 1e-300), axis=1)
         lines = whitening(inputs[kept])
         radii = np.linalg.norm(inputs[kept] @ lines[:, :-1].T + lines[:, -1], axis=1)
@@ -92,21 +97,26 @@ def _share_beyond(values: Array, mass: Array) -> Array:
 
 
 def _straightest(
-    inputs: Array, measured: Array, moving: np.ndarray
+    inputs: Array, measured: Array, moving: np.ndarray, at_rest: Array
 ) -> tuple[np.ndarray, Array, Array]:
     """Logarithms or levels, as a linear fit prefers: for the inputs, and for each term.
 
     Returns the inputs' choice, the terms' signs as in `Fit`, and what that fit leaves.
     """
     means = measured.mean(axis=0)
-    signs = np.sign(means) * ((measured * np.sign(means)).min(axis=0) > 1e-6 * np.abs(means))
+    # A term that only risk moves off zero has no level about which to take a logarithm.
+    sides = np.sign(at_rest) * (np.abs(at_rest) > 1e-6 * np.abs(means))
+    signs = sides * ((measured * sides).min(axis=0) > 0)
     floor, options = 1e-13 * (np.abs(means) + 1e-3), []
     positive = moving & (inputs.min(axis=0) > _POSITIVE * np.abs(inputs.mean(axis=0)))
     for logs in (np.zeros(len(moving), bool), positive):
         given, both = logged(inputs, logs), np.c_[measured, indices_of(measured, signs)]
         left = both - np.c_[np.ones(len(given)), given] @ linear_fit(given, both)
         level, log_of = np.hsplit(left, 2)
-        errors = np.maximum([level.std(axis=0), (log_of * measured).std(axis=0)], floor)
+        shares = np.where(signs, np.abs(means) / np.abs(measured), 1)  # so errors are relative
+        errors = np.maximum(
+            [(level * shares).std(axis=0), log_of.std(axis=0) * np.abs(means)], floor
+        )
         better = (errors[1] < errors[0]) & (signs != 0)
         total = np.log(np.where(better, errors[1], errors[0])).sum()
         options.append((total, logs, signs * better, np.where(better, log_of, level)))

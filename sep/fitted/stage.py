@@ -78,7 +78,7 @@ class Stages:
     def checked(
         self, fit: Fit, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort
     ) -> tuple[CheckedFit, Array]:
-        """With its region; and each unknown's mean error from what it misses in one period."""
+        """With its region; and each unknown's mean error from what it misses of its own terms."""
         solver, count = self.solver, min(_CHECKED_POINTS, len(cloud.values) // 4)
         shocks, weights = nodes.rules(self.model, ahead.across, effort.nodes, 4.6, self.random)
         shocks, weights = shocks[0] + known, weights[0]
@@ -89,6 +89,11 @@ class Stages:
         tolerance = np.maximum(TOLERATED * np.quantile(np.abs(errors), 0.99, axis=0), least)
         radius = float(np.quantile(radii(fit, cloud.inputs), TRUSTED))
         slopes = solver.solve(fit, cloud.lags[rows], cloud.shocks[rows, None], slopes=len(least))
+        if fit is later:  # an error of one sign comes back in every later period
+            some = self._successors(cloud.values[rows], cloud, replace(effort, nodes=1, reach=3.6))
+            carried = some.response(fit, fit.basis)[0][0].mean(axis=0)
+            bias = carried @ errors.mean(axis=0)
+            errors = errors + np.linalg.lstsq(np.eye(len(bias)) - carried, bias, rcond=1e-6)[0]
         moves = np.nanmean(np.abs(slopes.slopes[:, 0] @ errors[..., None]), axis=0)[:, 0]
         return CheckedFit(fit, radius, tolerance, shocks, weights), moves
 

@@ -26,6 +26,10 @@ _PASSES = 6
 """Over a stage's nodes, as a rule."""
 _CHEAP, _PRECISE = (2, 3), 2e-4
 """With so many states, a third refinement follows a change of more standard deviations."""
+_RAREST = 0.004
+"""A rarer disaster is drawn this often, so that the cloud holds what follows it."""
+_VAGUE = 0.1
+"""An error above so many standard deviations is worth a warning."""
 _AFTER_A_VISIT = 40
 log = logging.getLogger("sep.fit")
 
@@ -45,7 +49,7 @@ class Found:
     errors: Array
     """An estimate of each unknown's mean absolute error."""
     shortfall: str = ""
-    """Why a refinement has failed."""
+    """What the user should know of its quality."""
 
 
 class Stationary:
@@ -147,7 +151,13 @@ class Stationary:
             fits.insert(0, self._rough(rough, 1.0, 1.0))
         cloud, calm = self._cloud(fits[-1], coarsest), np.zeros(len(self._model.shocks))
         checked, errors = self._stages.checked(fits[-1], fits[-1], cloud, cloud, calm, effort)
-        return Found(checked, errors + self._errors(fits)[0], shortfall * (len(fits) < 3))
+        apart, in_sizes = self._errors(fits)
+        shortfall *= len(fits) < 3
+        if in_sizes > _VAGUE:
+            shortfall = (
+                f"is vague: its last two refinements are {in_sizes:.1g} standard deviations apart"
+            )
+        return Found(checked, errors + apart, shortfall)
 
     def _refinement(self, fit: Fit, effort: Effort, coarsest: Effort) -> Fit | None:
         for each in (effort, effort.tamer()):
@@ -191,7 +201,8 @@ class Stationary:
         sizes = sizes if effort.widest > 1 else np.full(paths, risk)
         own = (
             np.tile(rest, (paths, 1)),
-            sizes[:, None, None] * draws(model, (paths, periods), random),
+            sizes[:, None, None]
+            * draws(model, (paths, periods), random, _RAREST * (effort.widest > 1)),
         )
         if self._visits is None:
             return [own]

@@ -215,9 +215,8 @@ def impulse_side(
         message = f"starting from the deterministic steady state, as {cause}"
         warnings.warn(message, SepWarning, stacklevel=3)
         state, initial = model.steady_state, STEADY
-    for impulse in experiment.impulses:
-        surprises = np.outer(np.arange(experiment.periods) == 0, impulse.shocks)
-        engine = covering(engine, state, surprises, {0: model.announced})
+    hits = [np.outer(np.arange(experiment.periods) == 0, x.shocks) for x in experiment.impulses]
+    engine = covering(engine, state, hits, {0: model.announced})
     named = initial is None or is_named(initial) or is_stationary(initial)
     start = _STARTS[initial or RISKY] if named else "the given state"
     paths = partial(Experiment.respond, blueprint=blueprint_of(engine), state=state)

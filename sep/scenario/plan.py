@@ -86,7 +86,9 @@ class ScenarioPlan:
             # A replay keeps to the filter's fit, unless what is announced needs others.
             is_replay = self.past.shocks is not None and not any(map(np.any, known.values()))
             return (
-                engine if fit or is_replay else covering(engine, self.state, self.surprises, known)
+                engine
+                if fit or is_replay
+                else covering(engine, self.state, [self.surprises], known)
             )
         if self.holds:
             return HoldingEngine(self.model, self.method, self.holds, periods=periods)

@@ -90,7 +90,7 @@ def prepare(plan: RunPlan, number: int, fit: dict | None = None) -> ReadyCell:
     if fit is None and plan.sample.past.shocks is None:  # a replay keeps to the filter's fit
         given = np.zeros((_FIRST_PERIODS, len(model.shocks)))
         given = given if plan.sample.shocks is None else plan.sample.shocks[: plan.sample.length]
-        engine = covering(engine, initial, given, {0: model.announced})
+        engine = covering(engine, initial, [given], {0: model.announced})
     width = len(columns(plan.model)) + len(model.hidden)
     abreast = max(1, VECTOR_LANES // tails(model, engine.method))
     return ReadyCell(

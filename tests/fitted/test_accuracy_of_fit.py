@@ -247,3 +247,49 @@ def test_a_shock_without_a_variance_widens_the_fit():
     path = sep.path(model, hybrid="fitted", shocks={"u": [0.5]}, periods=10)
     assert path["p"].values == pytest.approx(option_value(path["z"].values, 0.18, 0.1), rel=2e-3)
     assert not path["solver_status"].any()
+
+
+AR = "x = 0.8*x(-1) + e;"
+
+
+def test_a_smooth_model_with_very_large_risk():
+    model = small_model("x y", AR + "y = 0.9*y(+1) + exp(x);", start="y=10;", stderr=0.7)
+    path, ahead = sep.simulate(model, hybrid="fitted", workers=1), np.arange(300)[:, None]
+    logs = 0.8**ahead * path["x"].values + 0.49 * (1 - 0.64**ahead) / 0.72
+    assert path["y"].values == pytest.approx((0.9**ahead * np.exp(logs)).sum(axis=0), rel=0.02)
+
+
+def test_a_disaster_too_rare_to_be_drawn_is_in_the_region():
+    law = {"e": "mixture(0.9999:0.0002:0.01, 0.0001:-1.9998:0)"}
+    model = small_model("x y", "x = 0.5 + 0.5*x(-1) + e; y = x(+1)^3;", start="x=1; y=1;")
+    model = model.with_distributions(law)
+    x, y = run(model, [0.0, -1.9998, 0.0], hybrid="fitted").values.T
+    mean, moment = 0.5 + 0.5 * x, model.distributions["e"].moment
+    assert y == pytest.approx(mean**3 + 3 * mean * moment(2) + moment(3), abs=3e-3)
+
+
+def test_a_disaster_that_has_no_solution_is_not_left_out():
+    equations = "x = 0.5*x(-1) + e; c = sqrt(1 + x); y = 0.5*y(+1) + c(+1);"
+    law = {"e": "mixture(0.995:0.01:0.02, 0.005:-1.99:0)"}
+    model = small_model("x c y", equations, start="c=1; y=2;").with_distributions(law)
+    with pytest.raises(sep.SolveError, match="no equilibrium"):
+        run(model, [0.0], hybrid="fitted")
+
+
+def test_a_reported_expectation_is_nan_where_it_is_undefined():
+    model = small_model("x q", AR + "q = log(x(+1) + 0.4);", start="q=-0.9;", stderr=0.02)
+    q = run(model, [-0.6, 0.48], hybrid="fitted").values[:, 1]
+    assert np.isnan(q[0]) and q[1] == pytest.approx(np.log(0.4) - 0.02**2 / 0.32, abs=1e-4)
+
+
+def test_the_fit_covers_every_impulse():
+    model = small_model("x z y", AR + "z = min(max(x, -2), 2); y = z(+1);")
+    found = sep.irf(model, hybrid="fitted", size=[-40, 40], periods=1, replications=8, bounds=True)
+    means = found["y"].sel(statistic="mean") + found["y"].sel(statistic="baseline")
+    assert means.values.ravel() == pytest.approx([-2, 2], abs=0.01)
+
+
+def test_an_error_that_adds_up_in_welfare_is_stated():
+    path = sep.simulate(small_model("x v", AR + "v = -x^2 + 0.99*v(+1);"), hybrid="fitted")
+    truth = -(path["x"].values ** 2 + 0.99) / (1 - 0.99 * 0.64)
+    assert np.abs(path["v"].values - truth).mean() / 3 < path["v"].attrs["method_error"] < 1e-3
