@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+import xarray
 
 import sep
 from sep import cache
@@ -89,6 +90,13 @@ def test_a_resumed_run_uses_the_fit_in_its_store(engine, tmp_path, monkeypatch):
     shutil.rmtree(tmp_path / "run.zarr" / "solver_status")
     monkeypatch.setattr(obtain, "_source", None)  # so that no fit can be made or loaded
     assert distance(sep.simulate(engine.model, **options)["infl"].values, first) < 1e-9
+
+
+def test_a_store_states_the_error_to_other_programs_too(engine, tmp_path):
+    for _ in range(2):  # also when nothing is left to solve
+        sep.simulate(engine.model, hybrid="fitted", periods=9, workers=1, out=tmp_path / "a.zarr")
+        stored = xarray.open_zarr(tmp_path / "a.zarr")
+        assert stored["infl"].attrs["method_error"] == engine.fit["errors"]["infl"]
 
 
 def printed(*words):

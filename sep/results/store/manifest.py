@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sep.errors import InputError
-from sep.results.layout import PERIOD, REPLICATION, Column, Layout, claim
+from sep.results.layout import PERIOD, REPLICATION, Column, Layout, claim, with_errors
 from sep.results.store import files
 
 FORMAT = 2
@@ -116,13 +116,18 @@ def manifest_bytes(manifest: Manifest) -> bytes:
 
 def write_manifest(root: Path, manifest: Manifest) -> None:
     """Write the manifest, and the Zarr metadata that follows from it, wherever they differ."""
+    files.ensure_file(manifest_path(root), manifest_bytes(manifest), root / RECORD, durable=True)
+    write_metadata(root, manifest)
+
+
+def write_metadata(root: Path, manifest: Manifest, fits: Iterable[Any] = ()) -> None:
+    """For other programs, with the errors that the `fits` state."""
     staging, layout = root / RECORD, manifest.layout
-    files.ensure_file(manifest_path(root), manifest_bytes(manifest), staging, durable=True)
     sizes = dict(zip([*manifest.labels, REPLICATION, PERIOD], layout.shape, strict=True))
     chunks = (*(1 for _ in layout.dimensions), *manifest.chunk_shape)
     members = {
         name: files.array_metadata(sizes, chunks, column.blank, column.attrs, manifest.format)
-        for name, column in zip(manifest.arrays, layout.columns, strict=True)
+        for name, column in zip(manifest.arrays, with_errors(layout.columns, fits), strict=True)
     }
     members |= {
         name: _write_labels(root, name, labels)

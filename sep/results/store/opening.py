@@ -29,6 +29,7 @@ from sep.results.store.manifest import (
     new_manifest,
     read_manifest,
     write_manifest,
+    write_metadata,
 )
 from sep.results.store.settings import differences, save_shocks, settings_of
 from sep.results.store.writer import Writer
@@ -66,6 +67,8 @@ def open_store(
             locks.release(_SETUP_BYTE)
             with closing(store):
                 store.take_over(cells)
+                if store.fits:
+                    write_metadata(root, store.manifest, store.fits.values())
                 yield store
     except Busy:
         raise InputError(

@@ -25,7 +25,7 @@ from sep.errors import InputError, SepWarning
 from sep.results.run import MissingPeriods, Packet, Sink
 from sep.results.store import files, pieces
 from sep.results.store.chunks import Chunks, Contents, Place, Receipt
-from sep.results.store.manifest import Manifest
+from sep.results.store.manifest import Manifest, write_metadata
 from sep.results.store.reader import Reader
 
 MOST_FILES = 256
@@ -146,6 +146,8 @@ class Writer(Reader, Sink):
                 f"differ; use version {self.layout.attrs['sep_version']}, or --overwrite"
             )
         self._record(cell, {"unknowns": unknowns, "fit": fit})
+        if fit:
+            write_metadata(self.root, self.manifest, self.fits.values())
 
     def refuse(self, cell: int, message: str) -> None:
         super().refuse(cell, message)
