@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from types import FrameType
 from typing import Any
@@ -12,6 +12,7 @@ _STOP_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGHUP")
 STOP_SIGNALS = tuple(getattr(signal, name) for name in _STOP_NAMES if hasattr(signal, name))
 TRY_AGAIN = 75
 """EX_TEMPFAIL, on which the scripts in slurm/ requeue their job."""
+_REPEAT_SECONDS = 3.0
 
 
 class Interrupted(KeyboardInterrupt):
@@ -40,13 +41,23 @@ def _handled(handler: Callable[[int, FrameType | None], None], *numbers: int) ->
             signal.signal(number, earlier)
 
 
-def stop_at_once() -> AbstractContextManager[None]:
+@contextmanager
+def stop_at_once() -> Iterator[None]:
     """For work of which nothing can be saved: a batch system's signal raises `Interrupted`."""
+    repeats: list[threading.Timer] = []
 
     def stop(number: int, frame: FrameType | None) -> None:
+        # Python drops an exception that is raised inside a finaliser, so it comes again.
+        repeats.append(threading.Timer(_REPEAT_SECONDS, signal.raise_signal, [number]))
+        repeats[-1].start()
         raise Interrupted(f"Stopped by {signal.Signals(number).name}.", number)
 
-    return _handled(stop, *(number for number in STOP_SIGNALS if number != signal.SIGINT))
+    with _handled(stop, *(number for number in STOP_SIGNALS if number != signal.SIGINT)):
+        try:
+            yield
+        finally:
+            for timer in repeats:
+                timer.cancel()
 
 
 class StopRequest(ExitStack):
