@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 MOST_PRODUCTS = 1400
+FEW_STATES = 5
+ANCHORED = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +32,7 @@ class Effort:
 
     def tamer(self) -> "Effort":
         """For a second try: less free to follow the solution where it runs away."""
-        return replace(self, widest=1.0, anchored=0.01 + 3 * self.anchored)
+        return replace(self, widest=1.0, anchored=ANCHORED + 3 * self.anchored)
 
     def richer(self) -> "Effort":
         products, points = 2 * self.products, 5 * self.points // 2
@@ -43,7 +45,7 @@ class Effort:
 def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> list[Effort]:
     """For raising the risk, and for each of two refinements."""
     products, fewest = min(50 * inputs + 8 * inputs**2, most_products), max(21, 3 * shocks)
-    points, has_many = max(14 * products, 1500), inputs > 5
+    points, has_many = max(14 * products, 1500), inputs > FEW_STATES
     last = Effort(
         products=products,
         points=points,
@@ -53,8 +55,6 @@ def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> lis
         widest=1 + 0.8 / max(inputs, 1) if inputs <= 2 else 1.1,
         jitter=0.07,
         settled=0.5 if has_many else 0.2,
-        # With many states, the rim of the cloud is too thin to hold the solution there.
-        anchored=0.01 * has_many,
         thrift=0.3 * has_many,
     )
     part, nodes = min(products // 2, 400), max(last.nodes // 2, fewest)
@@ -68,6 +68,5 @@ def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> lis
         widest=1.1,
         jitter=0.2,
         trimmed=1e-3,
-        anchored=last.anchored,
     )
     return [rough, replace(middle, ridge=8e-5, settled=0.5), last]

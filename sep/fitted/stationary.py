@@ -12,7 +12,7 @@ from sep.algebra.continuation import raise_share
 from sep.engine.fit_record import CheckedFit
 from sep.errors import ModelError, SolveError
 from sep.fitted.cloud import Cloud, Moved, NoFit, Unsettled, draws
-from sep.fitted.effort import Effort, efforts
+from sep.fitted.effort import ANCHORED, FEW_STATES, Effort, efforts
 from sep.fitted.stage import Stages
 from sep.kernel.fitted import Fit
 from sep.model.distributions import innovations
@@ -56,6 +56,7 @@ class Stationary:
     def __init__(self, stages: Stages, visits: Visits | None = None) -> None:
         self._stages, self._solver, self._model = stages, stages.solver, stages.model
         self._visits, self._reach, self._moving = visits, 1.0, 0
+        self._anchored = 0.0
         self._margin = np.zeros(len(self._solver.split.inputs))
         self._efforts = efforts(len(self._solver.split.inputs), len(innovations(self._model)))
 
@@ -71,7 +72,11 @@ class Stationary:
             except NoFit as error:
                 why = f"at {risk:.0%}, {error}"
                 log.debug("%s", why)
-                return None
+                if self._anchored or self._moving <= FEW_STATES:
+                    return None
+                # With many states, the rim of the cloud is too thin to hold the solution there.
+                self._anchored = ANCHORED
+                return attempt(risk, last)
 
         risk, fit = raise_share(attempt, start, stride=0.5 * patience**4, shortest=0.03)
         if 0 < risk < 1:  # the fault may be the small basis's, and not the model's
@@ -100,6 +105,7 @@ class Stationary:
             try:
                 return self._rough(last, 1.0, 1.0)
             except NoFit:
+                self._anchored = ANCHORED * (len(self._margin) > FEW_STATES)
                 return None
 
         self._reach, fit = raise_share(attempt, fit, stride=1.0, shortest=0.2, most=8)
@@ -109,7 +115,7 @@ class Stationary:
 
     def _rough(self, fit: Fit, risk: float, patience: float) -> Fit:
         """Until the cloud on which it was made is the one that it makes."""
-        effort = self._efforts[0]
+        effort = replace(self._efforts[0], anchored=self._anchored)
         cloud, margin = self._cloud(fit, effort, risk), self._margin
         for _ in range(_MOST_ROUNDS):
             failure = None
@@ -137,7 +143,7 @@ class Stationary:
         coarsest, *finer = efforts(self._moving, shocks)
         while finer:
             self._announce(f"refinement {len(fits)}", finer)
-            effort = finer.pop(0)
+            effort = replace(finer.pop(0), anchored=self._anchored)
             if (fit := self._refinement(fits[-1], effort, coarsest)) is None:
                 shortfall = "could not be refined, as the solution runs away in rare states"
                 break
@@ -153,6 +159,11 @@ class Stationary:
         checked, errors = self._stages.checked(fits[-1], fits[-1], cloud, cloud, calm, effort)
         apart, in_sizes = self._errors(fits)
         shortfall *= len(fits) < 3
+        if self._anchored and not shortfall:
+            shortfall = (
+                f"holds back the deepest {self._anchored:.0%} of its states, where the solution "
+                "runs away, so it understates the risk of the worst spells"
+            )
         if in_sizes > _VAGUE:
             shortfall = (
                 f"is vague: its last two refinements are {in_sizes:.1g} standard deviations apart"

@@ -111,5 +111,8 @@ def test_a_batch_systems_signal_asks_to_try_again(command):
         while "periods" not in (line := process.stderr.readline()):
             assert line
         process.terminate()
-        err = process.communicate(timeout=60)[1]
+        try:
+            err = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
     assert (process.returncode, err.splitlines()[-1]) == (75, "Stopped by SIGTERM.")
