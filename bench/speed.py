@@ -237,7 +237,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--cpu", help="LLVM's name of the CPU to generate code for")
     parser.add_argument("--econpizza", default=sys.executable, help="a Python that has econpizza")
-    parser.add_argument("--release", help="a Python that has the first release, to compare with")
+    parser.add_argument("--release", help="a Python with the first release and the same extras")
     options = parser.parse_args()
     chosen = options.parts or list(parts)
     if unknown := set(chosen) - set(parts):

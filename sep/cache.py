@@ -16,6 +16,8 @@ from sep.errors import SepWarning
 LARGEST_CACHE_BYTES = 500 * 2**20
 _ABANDONED_SECONDS = 3600
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_written: dict[Path, int] = {}
+"""The bytes that this process has added to each cache since it last tidied that."""
 
 
 def folder() -> Path:
@@ -58,8 +60,12 @@ def write(name: str, content: bytes) -> None:
                 SepWarning,
                 stacklevel=1,  # so that it is shown once
             )
-    with contextlib.suppress(OSError):
-        _drop_oldest()
+    # Listing a large cache takes longer than a new parameter value does, so it is done seldom.
+    _written[folder()] = _written.get(folder(), LARGEST_CACHE_BYTES) + len(content)
+    if _written[folder()] > LARGEST_CACHE_BYTES / 100:
+        _written[folder()] = 0
+        with contextlib.suppress(OSError):
+            _drop_oldest()
 
 
 def remember(name: str, make: Callable[[], bytes]) -> bytes:
