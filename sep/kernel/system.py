@@ -1,8 +1,10 @@
 """The equations that a tree's nodes solve, with their Jacobian, for the kernel and for SuperLU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +28,7 @@ from sep.model.reported import Reported
 from sep.model.scale import variable_scale
 
 Integers = NDArray[np.int64]
+Found = TypeVar("Found")
 
 FINEST_SHARE = 1e-7
 """The least scale of a variable, as a share of the terms from which it is computed."""
@@ -80,6 +83,24 @@ class Pattern:
     equation: Integers
     variable: Integers
     shift: Integers
+
+
+_shared: WeakKeyDictionary[Model, dict[str, Any]] = WeakKeyDictionary()
+
+
+def _once_a_model(find: Callable[["System"], Found]) -> "cached_property[Found]":
+    """A run builds several systems of one model: for its tree, and to check its horizon."""
+
+    @wraps(find)
+    def share(system: "System") -> Found:
+        if system.has_own_tails or system._reported:
+            return find(system)
+        known = _shared.setdefault(system.model, {})
+        if find.__name__ not in known:
+            known[find.__name__] = find(system)
+        return known[find.__name__]
+
+    return cached_property(share)
 
 
 class System:
@@ -138,7 +159,7 @@ class System:
     def fork(self) -> Equations:
         return self._equations(self.model.residuals, with_data=False)[0]
 
-    @cached_property
+    @_once_a_model
     def general(self) -> tuple[Equations, Array]:
         """`fork` with its numbers as data, and those. Other parameter values share the former."""
         return self._equations(self.model.residuals, with_data=True)
@@ -149,7 +170,7 @@ class System:
             return self.fork
         return self._equations(self.tails.residuals, with_data=False)[0]
 
-    @cached_property
+    @_once_a_model
     def pattern(self) -> Pattern:
         kinds = [self.general[0], self.tail] if self.has_own_tails else [self.general[0]]
         entries = {
@@ -182,7 +203,7 @@ class System:
             )
         ]
 
-    @cached_property
+    @_once_a_model
     def steady_jacobian(self) -> Array:
         """The model's derivatives by lag, present and lead, at the steady state: (3, n, n)."""
         size, pattern = len(self.position), self.pattern
