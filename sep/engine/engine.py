@@ -16,7 +16,7 @@ from sep.model.model import Array, Model
 from sep.model.reported import mark_undefined
 from sep.model.scale import variable_scale
 from sep.settings import Method
-from sep.solve.continuation import Problem
+from sep.solve.continuation import Problem, without_trailing_zeros
 from sep.solve.kernel_newton import KernelNewton
 from sep.solve.newton import Marched
 from sep.solve.period import PeriodSolver
@@ -86,7 +86,7 @@ class Engine:
         The block ends early, with a failure, at a period that has no solution.
         """
         state, shocks = np.asarray(state, float), np.asarray(shocks, float)
-        news = _without_trailing_zeros(announced)
+        news = without_trailing_zeros(announced)
         blocks = []
         for period in range(min(len(news), len(shocks))):
             problem = Problem(state, shocks[period], self._by_depth(news[period:]))
@@ -104,7 +104,7 @@ class Engine:
     ) -> list[Block]:
         """`run` for each of `states` (paths, n) and `shocks` (paths, periods, m)."""
         states, shocks = np.asarray(states, float), np.asarray(shocks, float)
-        lanes = self._lanes if len(_without_trailing_zeros(announced)) == 0 else 1
+        lanes = self._lanes if len(without_trailing_zeros(announced)) == 0 else 1
         blocks: list[Block] = []
         for start in range(0, len(states), lanes):
             some = slice(start, start + lanes)
@@ -313,10 +313,3 @@ def _only_period(block: Block) -> Array:
     if block.failure:
         raise SolveError(block.failure.message, block.failure)
     return np.asarray(block.values[0])
-
-
-def _without_trailing_zeros(announced: Array | None) -> Array:
-    if announced is None:
-        return np.zeros((0, 0))
-    rows = np.flatnonzero(np.any(announced, axis=1))
-    return np.asarray(announced, float)[: rows.max(initial=-1) + 1]

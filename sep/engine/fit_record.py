@@ -19,6 +19,7 @@ from sep.kernel.fitted import Fit
 from sep.kernel.system import COEFFICIENT, Tails
 from sep.model.expectations import EXPECTED, Split
 from sep.model.model import Array, Model
+from sep.solve.continuation import without_trailing_zeros
 
 TAILS, EXPECTATIONS = 1, 2
 _LISTS = ("residuals", "terms", "gaps", "binds")
@@ -50,8 +51,8 @@ def radii(fit: Fit, inputs: Array) -> Array:
 
 def future_key(announced: Array) -> str:
     """Names the fit for a period after which agents know of these shocks; "" if of none."""
-    rows = np.flatnonzero(np.any(announced, axis=1))
-    return cache.key((announced[: rows[-1] + 1] + 0.0).tolist()) if len(rows) else ""
+    known = without_trailing_zeros(announced)
+    return cache.key((known + 0.0).tolist()) if len(known) else ""
 
 
 def to_record(model: Model, split: Split, fits: dict[str, CheckedFit]) -> Record:

@@ -76,11 +76,11 @@ class Induction:
         )
 
     def _settled(self, fits: list[Fit], share: float) -> list[Fit]:
-        clouds = self._clouds(fits, share, *self._draws(self._rough, share))
+        clouds = self._clouds(fits, *self._draws(self._rough, share))
         for _ in range(_MOST_ROUNDS):
             self._announce(self._rough.work(2) + self._fine.work(2))
             fits = self._backwards(clouds, share, self._rough)
-            earlier, clouds = clouds, self._clouds(fits, share, *self._draws(self._rough, share))
+            earlier, clouds = clouds, self._clouds(fits, *self._draws(self._rough, share))
             if all(new.resembles(old) for new, old in zip(clouds, earlier, strict=True)):
                 return fits
         raise NoFit("the states keep drifting")
@@ -89,10 +89,10 @@ class Induction:
         fits = [rough]
         for effort in (replace(self._fine, nodes=self._rough.nodes), self._fine):
             self._announce(self._fine.work(1))
-            clouds = self._clouds(fits[-1], 1.0, *self._draws(effort, 1.0))
+            clouds = self._clouds(fits[-1], *self._draws(effort, 1.0))
             fits.append(self._backwards(clouds, 1.0, effort))
         drawn = self._draws(self._rough, 1.0)
-        clouds, later = self._clouds(fits[-1], 1.0, *drawn), [*fits[-1][1:], self._last]
+        clouds, later = self._clouds(fits[-1], *drawn), [*fits[-1][1:], self._last]
         checks = [
             self._stages.checked(
                 fit, later[t], clouds[t], clouds[t + 1], self._announced[t + 1], self._fine
@@ -138,7 +138,7 @@ class Induction:
             gaps.append(np.where(solved.solved[..., None], solved.gaps, np.nan))
         return np.concatenate(path, axis=1), np.concatenate(gaps, axis=1)
 
-    def _clouds(self, fits: list[Fit], share: float, states: Array, shocks: Array) -> list[Cloud]:
+    def _clouds(self, fits: list[Fit], states: Array, shocks: Array) -> list[Cloud]:
         path, gaps = self._forwards(fits, states, shocks)
         if np.isnan(path[:, self._count + 1, 0]).mean() > 5 * MOST_UNSOLVED:
             raise NoFit("many simulated paths have no solution")

@@ -34,6 +34,10 @@ class Effort:
         """For a second try: less free to follow the solution where it runs away."""
         return replace(self, widest=1.0, anchored=ANCHORED + 3 * self.anchored)
 
+    def coarse(self) -> "Effort":
+        """With as few nodes as a rule can have, which is enough for a Jacobian."""
+        return replace(self, nodes=1, reach=3.6)
+
     def richer(self) -> "Effort":
         products, points = 2 * self.products, 5 * self.points // 2
         return replace(self, products=products, points=points, ridge=self.ridge / 5)

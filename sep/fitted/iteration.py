@@ -115,7 +115,7 @@ class _Newton:
         self._scale, self._back = scale, design.orthonormal.astype(np.float32)
         self._triangle = design.triangle
         self._parts = []
-        for slopes, features in nodes.response(fit, design.basis):
+        for slopes, features in nodes.response(fit):
             rows = np.flatnonzero(slopes.any(axis=(1, 2)))
             slopes = (patience * slopes * scale / scale[:, None])[rows]
             self._parts.append((rows, slopes.astype(np.float32), features[rows]))

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sep.algebra.basis import Basis
 from sep.kernel.fitted import Fit
 from sep.model.model import Array
 from sep.solve.fitted import FittedSolver, Periods, means
@@ -58,24 +57,24 @@ class Successors:
         moves = means(weights * np.isfinite(values).all(axis=2), values) - self.points[some, inputs]
         return np.asarray(np.ma.masked_invalid(moves).mean(axis=0).filled(0))
 
-    def response(self, fit: Fit, basis: Basis) -> list[tuple[Array, Array]]:
+    def response(self, fit: Fit) -> list[tuple[Array, Array]]:
         """How the terms' indices at the points move with the coefficients.
 
         Next period's indices move by the basis at each node, and the terms by their slopes there.
         Few patterns across the nodes describe those slopes. For each pattern this gives its slopes
         (points, terms, terms), and the basis summed over it (points, products).
         """
-        solver, terms = self.solver, len(fit.signs)
+        solver, terms, forward = self.solver, len(fit.signs), self.solver.model.forward
 
         def measure(rows: slice) -> list[Array]:
             solved, weights = self._solve(fit, rows, slopes=terms)
-            forward, by_leads = solver.term_slopes(self.points[rows, None], solved.values)
+            by_leads = solver.term_slopes(self.points[rows, None], solved.values)
             slopes = np.nan_to_num(by_leads @ solved.slopes[:, :, forward], posinf=0, neginf=0)
             levels = np.where(fit.signs, means(weights, solved.terms), 1)
             weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
             inputs = np.where(weights[..., None] > 0, solved.values, fit.centre)
             inputs = inputs[..., solver.split.inputs].reshape(weights.size, -1)
-            features = basis(inputs, np.float32).reshape(-1, *weights.shape)
+            features = fit.basis(inputs, np.float32).reshape(-1, *weights.shape)
             slopes = np.nan_to_num(slopes / levels[:, None, :, None]).reshape(*weights.shape, -1)
             roots = np.sqrt(weights)[..., None]
             varying = roots * (slopes - means(weights, slopes)[:, None])

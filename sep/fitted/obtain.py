@@ -22,6 +22,7 @@ from sep.errors import SepWarning, counted
 from sep.model.expectations import split
 from sep.model.model import Array, Model
 from sep.settings import Method
+from sep.solve.continuation import without_trailing_zeros
 from sep.solve.fitted import FittedSolver
 from sep.version import __version__
 from sep.workers.dispatch import local_threads
@@ -97,7 +98,7 @@ def _along(
     last = starts[-1] + len(known[starts[-1]]) + 1
     surprises = np.pad(surprises, [(0, max(last - len(surprises), 0)), (0, 0)])
     for start, stop in zip(starts, [*starts[1:], len(surprises)], strict=True):
-        announced = known[start][: np.flatnonzero(known[start].any(axis=1)).max(initial=-1) + 1]
+        announced = without_trailing_zeros(known[start])
         if future_key(announced[1:]) not in engine.fits:
             engine = _with_announced(engine, state, surprises[start:], announced)
         block = engine.run(state, surprises[start:stop], announced=announced)

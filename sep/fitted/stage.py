@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,8 +62,7 @@ class Stages:
         points, mass = cloud.points(effort.points, effort.jitter, self.random)
         fine = self._successors(points, cloud, effort, risk)
         regression = Regression.of(cloud, fine, mass, fit, effort)
-        rough = replace(effort, nodes=1, reach=3.6)
-        coarse = self._successors(fine.points, cloud, rough, risk)
+        coarse = self._successors(fine.points, cloud, effort.coarse(), risk)
         return self.solver.oriented(settle(regression, fine, coarse, effort, patience))
 
     @_regular()
@@ -90,8 +88,8 @@ class Stages:
         radius = float(np.quantile(radii(fit, cloud.inputs), TRUSTED))
         slopes = solver.solve(fit, cloud.lags[rows], cloud.shocks[rows, None], slopes=len(least))
         if fit is later:  # an error of one sign comes back in every later period
-            some = self._successors(cloud.values[rows], cloud, replace(effort, nodes=1, reach=3.6))
-            carried = some.response(fit, fit.basis)[0][0].mean(axis=0)
+            some = self._successors(cloud.values[rows], cloud, effort.coarse())
+            carried = some.response(fit)[0][0].mean(axis=0)
             bias = carried @ errors.mean(axis=0)
             errors = errors + np.linalg.lstsq(np.eye(len(bias)) - carried, bias, rcond=1e-6)[0]
         moves = np.nanmean(np.abs(slopes.slopes[:, 0] @ errors[..., None]), axis=0)[:, 0]

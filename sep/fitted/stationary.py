@@ -10,14 +10,14 @@ import numpy as np
 from sep.algebra.basis import LINE, Atoms, Basis
 from sep.algebra.continuation import raise_share
 from sep.engine.fit_record import CheckedFit
-from sep.errors import ModelError, SolveError
+from sep.errors import SolveError
 from sep.fitted.cloud import Cloud, Moved, NoFit, Unsettled, draws
 from sep.fitted.effort import ANCHORED, FEW_STATES, Effort, efforts
 from sep.fitted.stage import Stages
 from sep.kernel.fitted import Fit
 from sep.model.distributions import innovations
 from sep.model.model import Array
-from sep.solve.rules import first_order
+from sep.solve.rules import UnstableWithBound, first_order
 
 IMPATIENT = 0.8
 """The foresight of the first stage, where it starts from constant expectations."""
@@ -233,9 +233,7 @@ class Stationary:
         try:
             first = first_order(model)
             rule[: len(model.unknowns)] = np.c_[first.ghx, first.ghu]
-        except ModelError as error:
-            if "--hybrid fitted" not in str(error):
-                raise
+        except UnstableWithBound:
             patience = IMPATIENT
         moves = np.eye(len(rest))[inputs] * 1e-7 * solver.kernel.scale
         ahead, calm = (

@@ -12,6 +12,7 @@ from sep.algebra.basis import Basis, logged, without
 from sep.algebra.expression import (
     ONE,
     Array,
+    Evaluator,
     Expr,
     apply,
     digest,
@@ -123,7 +124,12 @@ class FittedKernel:
         self.code = LoadedCode(cache.remember(name, lambda: compile_ir(self._ir(), cpu)), cpu)
 
     def evaluate(
-        self, roots: Sequence[Expr], lag: Array, present: Array, shock: Array, terms: Array
+        self,
+        roots: Sequence[Expr] | Evaluator,
+        lag: Array,
+        present: Array,
+        shock: Array,
+        terms: Array,
     ) -> Array:
         """As `Model.evaluate`, given the values of the expectations too."""
 

@@ -116,7 +116,6 @@ class FittedSlots:
     present: int
     shock: int
     input: int
-    offset: int
     index: int
     """What the basis gives for each term: its expectation, or the logarithm of that."""
     slope: int
@@ -126,5 +125,5 @@ class FittedSlots:
 
     @classmethod
     def of(cls, variables: int, shocks: int, inputs: int, terms: int) -> "FittedSlots":
-        sizes = (variables, variables, shocks, inputs, terms, terms, terms * inputs)
+        sizes = (variables, variables, shocks, inputs, terms, terms * inputs)
         return cls(*accumulate(sizes, initial=0))

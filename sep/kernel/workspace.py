@@ -126,7 +126,7 @@ class FittedWorkspace(Shared):
     real_arrays = (
         *("row", "matrix", "shared", "atoms", "features", "sums", "steps", "guesses", "misses"),
         *("maps", "entry_weights", "guess", "centre", "unit", "regimes"),
-        *("states_in", "shocks_in", "offsets_in", "values_out", "reports_out", "slopes_out"),
+        *("states_in", "shocks_in", "values_out", "reports_out", "slopes_out"),
     )
     _fields_ = fields(integers, reals, integer_arrays, real_arrays)
 

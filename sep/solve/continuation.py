@@ -160,3 +160,10 @@ def _leap(newton: Newton, trail: Trail) -> tuple[float, Solved] | None:
             trail.extend(Solved(problem, newton.tree_values()), share, int(result.steps[0]))
             return share, trail.last
     return None
+
+
+def without_trailing_zeros(announced: Array | None) -> Array:
+    if announced is None:
+        return np.zeros((0, 0))
+    rows = np.flatnonzero(np.any(announced, axis=1))
+    return np.asarray(announced, float)[: rows.max(initial=-1) + 1]

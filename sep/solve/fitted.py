@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sep.algebra.expression import Array, symbol
+from sep.algebra.expression import ZERO, Array, Evaluator, symbol
 from sep.algebra.gradient import gradients
 from sep.kernel.driver.load import load_driver
 from sep.kernel.fitted import PROGRAMS, Fit, FittedKernel
@@ -62,7 +62,6 @@ class FittedSolver:
         *,
         chained: bool = False,
         start: Array | None = None,
-        offsets: Array | None = None,
         step: float = FINE_STEP,
         slopes: int = 0,
         checked: bool = True,
@@ -70,16 +69,15 @@ class FittedSolver:
         """From `states` (paths, unknowns), under `shocks` (paths, periods, shocks).
 
         The periods follow each other if `chained`; otherwise each is the path's first. `start` is
-        overwritten. `offsets` (paths, terms) are added to the indices. So many `slopes` are found.
+        overwritten. So many `slopes` are found.
         A `checked` solution lies on the same side of every fold and pole as the centre's.
         """
         kernel, split, model = self.kernel, self.split, self.model
         size, terms, shape = len(split.unknowns), len(split.terms), shocks.shape[:2]
         values = np.empty((*shape, size)) if start is None else start
-        offsets = np.zeros((len(states), terms)) if offsets is None else offsets
         # The driver reads through bare pointers.
         assert states.shape == (shape[0], size) and shocks.shape[2] == len(model.shocks)
-        assert values.shape == (*shape, size) and offsets.shape == (shape[0], terms)
+        assert values.shape == (*shape, size)
         assert values.flags.c_contiguous and size + 1 + slopes <= kernel.row_length
         reports = np.empty((*shape, terms + len(split.gaps) + len(split.binds)))
         steps, found = np.empty(shape, np.int64), np.empty((*shape, size, slopes))
@@ -94,7 +92,7 @@ class FittedSolver:
         } | dict.fromkeys(("steps", "guesses", "misses"), size)
         work.set(**{name: aligned_zeros(FITTED_LANES * count) for name, count in vectors.items()})
         work.set(shared=kernel.shared_values(fit), nonzeros=np.zeros(size), tolerance=step)
-        work.set(states_in=states, shocks_in=shocks, offsets_in=offsets, steps_out=steps)
+        work.set(states_in=states, shocks_in=shocks, steps_out=steps)
         work.set(values_out=values, reports_out=reports, report_count=reports.shape[2])
         work.set(paths=shape[0], periods=shape[1], chained=chained, warm=start is not None)
         work.set(slopes_out=found, slope_count=slopes, orientation=fit.orientation * checked)
@@ -154,14 +152,16 @@ class FittedSolver:
                 return np.asarray(values)
         return None
 
-    def term_slopes(self, states: Array, values: Array) -> tuple[list[int], Array]:
-        """The forward-looking unknowns, and the terms' slopes by them: (..., terms, those)."""
-        forward = self.model.forward.tolist()
-        leads = [symbol(self.split.unknowns[i]) for i in forward]
+    def term_slopes(self, states: Array, values: Array) -> Array:
+        """By the model's forward-looking unknowns: (..., terms, those)."""
+        found = self.kernel.evaluate(self._by_leads, states, values, np.zeros(1), np.zeros(0))
+        return found.reshape(*found.shape[:-1], len(self.split.terms), len(self.model.forward))
+
+    @cached_property
+    def _by_leads(self) -> Evaluator:
+        leads = [symbol(self.split.unknowns[i]) for i in self.model.forward]
         rows = gradients(self.split.terms, set(leads))
-        roots = [row.get(x, 0 * x) for row in rows for x in leads]
-        found = self.kernel.evaluate(roots, states, values, np.zeros(1), np.zeros(0))
-        return forward, found.reshape(*found.shape[:-1], len(rows), len(leads))
+        return Evaluator([row.get(x, ZERO) for row in rows for x in leads])
 
     @cached_property
     def _description(self) -> dict[str, object]:

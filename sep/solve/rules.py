@@ -32,6 +32,10 @@ _WORKING_COPIES = 9
 _first_orders: WeakKeyDictionary[Model, perturb.FirstOrder] = WeakKeyDictionary()
 
 
+class UnstableWithBound(ModelError):
+    """The steady state is unstable, but a bound may keep the economy from exploding."""
+
+
 def first_order(model: Model) -> perturb.FirstOrder:
     """The stable linear rule over `model.states` and `model.shocks`, or a ModelError."""
     if model not in _first_orders:
@@ -143,6 +147,7 @@ def named_errors(model: Model) -> Iterator[None]:
                 " If a bound keeps the economy from exploding, --hybrid fitted can solve it, as it "
                 "needs no stable steady state."
             )
+            raise UnstableWithBound(message, place) from None
         raise ModelError(message, place) from None
     except perturb.PerturbationError as error:
         raise ModelError(str(error), place) from None

@@ -1,5 +1,7 @@
 """The fitted period's machine code against NumPy, on a fit that is made up."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -41,14 +43,15 @@ def test_its_slopes_are_those_of_differences(made_up):
     solver, fit = made_up
     moves = 1e-6 * np.eye(COUNT + 3)
 
-    def values(moves):
-        states = np.ones((len(moves), 12))
-        states[:, :2] += moves[:, COUNT:-1]
-        shocks = 0.05 + moves[:, None, -1:]
-        return solver.solve(fit, states, shocks, offsets=moves[:, :COUNT], slopes=COUNT + 3)
+    def solved(move):
+        state, coefficients = np.ones((1, 12)), fit.coefficients.copy()
+        coefficients[0] += move[:COUNT]  # the constant's, which moves each index alike
+        state[:, :2] += move[COUNT:-1]
+        moved = replace(fit, coefficients=coefficients)
+        return solver.solve(moved, state, 0.05 + move[None, None, -1:], slopes=COUNT + 3)
 
-    differences = (values(moves).values - values(-moves).values)[:, 0].T / 2e-6
-    assert values(0 * moves).slopes[0, 0] == pytest.approx(differences, abs=1e-7)
+    differences = np.array([solved(x).values - solved(-x).values for x in moves])[:, 0, 0].T / 2e-6
+    assert solved(0 * moves[0]).slopes[0, 0] == pytest.approx(differences, abs=1e-7)
 
 
 def test_a_lane_does_not_depend_on_its_neighbours(made_up):

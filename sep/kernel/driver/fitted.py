@@ -89,7 +89,7 @@ def evaluate_fit(w: Work) -> None:
         count = min(BLOCK, terms - first)
         sum_entries(w, table_row)
         for j in range(count):
-            store(row, w.at_index + first + j, load(w.sums, j) + load(row, w.at_offset + first + j))
+            store(row, w.at_index + first + j, load(w.sums, j))
         for atom in range(w.atom_count):
             sum_entries(w, table_row + 1 + atom)
             for i in range(inputs):
@@ -236,8 +236,6 @@ def read_period(w: Work, first_path: int, period: int) -> Vector:
             w.misses[LANES * i + lane] = 0.0
         for k in range(w.shock_count):
             row[LANES * (w.at_shock + k) + lane] = w.shocks_in[place * w.shock_count + k]
-        for j in range(w.term_count):
-            row[LANES * (w.at_offset + j) + lane] = w.offsets_in[path * w.term_count + j]
     guess(w)
     for lane in range(LANES * w.warm):
         place = min(first_path + lane, w.paths - 1) * w.periods + period
