@@ -28,8 +28,8 @@ class Table:
         """Figures are never cut or wrapped. A last column with no heading gives way if need be."""
         used = [i for i, words in enumerate(self.headings) if words or any(r[i] for r in self.rows)]
         lines = self._lines(used)
-        if len(used) > 1 and not self.headings[used[-1]]:
-            terminal = shutil.get_terminal_size((_NEVER_WRAP, 0)).columns
+        terminal = shutil.get_terminal_size((_NEVER_WRAP, 0)).columns
+        if len(used) > 1 and not self.headings[used[-1]] and max(map(len, lines)) > terminal:
             figures = self._lines(used[:-1])
             if max(map(len, figures)) + _LEAST_REMARK > terminal:
                 lines = figures
