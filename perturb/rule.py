@@ -72,6 +72,10 @@ class Rule:
             values[start : start + chunk] = monomials.T @ self.polynomial.T
         return values.reshape(*shape, self.size)
 
+    def up_to(self, order: int) -> "Rule":
+        terms = {degree: block for degree, block in self.terms.items() if sum(degree) <= order}
+        return replace(self, order=order, terms=terms)
+
     def observing(self, rows: Mapping[tuple[int, int], Array]) -> "Rule":
         """The rule for other functions of the same z. Its rows are these, then the states."""
         terms = {d: np.concatenate([rows[d], self.dense(*d)[self.states]]) for d in rows}

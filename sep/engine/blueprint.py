@@ -55,6 +55,11 @@ class Blueprint(Generic[Built]):
         return {**vars(self), "_parts": None}
 
 
+def discard_built() -> None:
+    """Free this thread's work arrays. A blueprint that is used again builds anew."""
+    vars(_own).clear()
+
+
 def blueprint_of(engine: Engine) -> Blueprint[Engine]:
     build = partial(make_engine, method=engine.method, fit=engine.fit, periods=engine.periods)
     return Blueprint(engine, engine.model, build)

@@ -23,7 +23,7 @@ _LEAD_INS_A_PART = 16
 _TASKS_A_SEGMENT = 4
 
 # For one variable at one node of the tree, over all the Newton steps of a period.
-_SECONDS_A_VALUE = {"kernel": 4.5e-9, "superlu": 4.5e-6}
+_SECONDS_A_VALUE = {"kernel": 2e-9, "superlu": 4.5e-6}
 _SECONDS_A_FITTED_VALUE = {"kernel": 2.5e-7, "superlu": 3e-4}
 _VALUES_A_NODE = 8  # What a node costs beside its variables.
 VECTOR_LANES = 8

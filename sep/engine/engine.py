@@ -21,8 +21,8 @@ from sep.solve.kernel_newton import KernelNewton
 from sep.solve.newton import Marched
 from sep.solve.period import PeriodSolver
 
-WORK_A_CALL = 1e8
-"""Nodes times variables times states in a call of the driver, which Ctrl-C cannot interrupt."""
+WORK_A_CALL = 4e8
+"""`Stack.work` in a call of the driver, which Ctrl-C cannot interrupt."""
 _DIFFERENCE = 1e-3
 
 
@@ -59,8 +59,7 @@ class Engine:
         tails = read_tails(model, self.fit) if self.fit else None
         self.solver = PeriodSolver(model, method, tails, fixed_end=fixed_end, periods=periods)
         self._binds = Evaluator([bound.binds for bound in model.bounds])
-        work = self.solver.stack.tree.size * len(model.unknowns) * (1 + len(model.states))
-        self._periods_a_call = int(np.clip(WORK_A_CALL / work, 1, 2048))
+        self._periods_a_call = int(np.clip(WORK_A_CALL / self.solver.stack.work, 1, 2048))
 
     @property
     def measured_error(self) -> float:

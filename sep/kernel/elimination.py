@@ -28,7 +28,7 @@ class Plan:
     pivots: Integers
     """Row and column of each fixed pivot. Rows that a bound changes pivot lane by lane."""
     rule_pattern: Booleans
-    """The entries of P that can be non-zero."""
+    """The entries of P that can be non-zero. Idle variables have none."""
 
 
 def plan_elimination(system: System, steady_rule: Array, most_operations: int) -> Plan | None:
@@ -41,12 +41,14 @@ def plan_elimination(system: System, steady_rule: Array, most_operations: int) -
     right = np.column_stack([blocks[0][:, system.states], np.ones(size, bool)])
     filled = np.column_stack([filled, right])
     open_rows, open_columns = np.ones(size, bool), np.ones(size, bool)
-    fixed_rows = ~_rows_with_bounds(system)
+    fixed_rows, idle = ~_rows_with_bounds(system), list(system.idle.items())
+    for row, column in idle:
+        fixed_rows[row], filled[row], rule_pattern[column] = True, False, False
     operations = int(blocks[2].sum(axis=0) @ rule_pattern.sum(axis=1))
     pivots = []
     for _ in range(fixed_rows.sum()):
         active = filled[:, :size] & open_rows[:, None] & open_columns
-        chosen = _markowitz(np.abs(numbers) * active, active, fixed_rows)
+        chosen = idle.pop(0) if idle else _markowitz(np.abs(numbers) * active, active, fixed_rows)
         if chosen is None or operations > most_operations:
             return None
         row, column = chosen

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping
 
 from sep.algebra.expression import Expr, walk
-from sep.kernel.trace import Program, row
+from sep.kernel.program import Product, Program, Stages, carry, panels, row
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "magnitude": "fabs"}
@@ -20,7 +20,7 @@ _DOUBLES_A_CACHE_LINE = 8
 _MOST_IN_ONE_BLOCK, _OPERATIONS_A_BLOCK = 2500, 500
 
 
-def emit(programs: Mapping[str, Program], width: int) -> str:
+def emit(programs: Mapping[str, Program | Stages], width: int) -> str:
     """A module with a function `i64 name(ptr row, ptr carry, ptr shared)` for each program."""
     declarations: dict[str, None] = {}
     bodies = [_Function(width, declarations).define(*item) for item in programs.items()]
@@ -39,7 +39,15 @@ class _Function:
         self.reals, self.integers = f"<{width} x double>", f"<{width} x i64>"
         self.lines: list[str] = []
 
-    def define(self, name: str, program: Program) -> str:
+    def define(self, name: str, stages: Program | Stages) -> str:
+        result = "0"
+        for stage in [stages] if isinstance(stages, Program) else stages:
+            result = self.run(stage) if isinstance(stage, Program) else self.multiply(stage)
+        head = f"define i64 @{name}(ptr noalias %row, ptr noalias %carry, ptr noalias %shared) {{"
+        return "\n".join([head, *self.lines, f"ret i64 {result}", "never:", "ret i64 0", "}"])
+
+    def run(self, program: Program) -> str:
+        """Returns the flags."""
         nodes = walk(program.outputs)
         targets: dict[Expr, list[Expr]] = {}
         for target, value in program.stores.items():
@@ -66,8 +74,48 @@ class _Function:
             result = self.line(
                 f"or i64 {result}, {self.line(f'select i1 {some}, i64 {flag}, i64 0')}"
             )
-        head = f"define i64 @{name}(ptr noalias %row, ptr noalias %carry, ptr noalias %shared) {{"
-        return "\n".join([head, *self.lines, f"ret i64 {result}", "never:", "ret i64 0", "}"])
+        return result
+
+    def multiply(self, product: Product) -> str:
+        """A panel's sums stay in registers while its columns go by."""
+        count, height = panels(len(product.targets), self.width)
+        # With one lane, a vector holds the panel's rows instead.
+        sums, reals = (1, f"<{height} x double>") if self.width == 1 else (height, self.reals)
+        n, columns = len(self.lines), len(product.sources)
+        sources, targets = (self.address(carry(x[0])) for x in (product.sources, product.targets))
+        self.lines += [
+            f"br label %start{n}\nstart{n}:\nbr label %panel{n}\npanel{n}:",
+            f"%p{n} = phi i64 [0, %start{n}], [%next_p{n}, %end{n}]",
+            f"br label %column{n}\ncolumn{n}:",
+            f"%c{n} = phi i64 [0, %panel{n}], [%next_c{n}, %column{n}]",
+            *(
+                f"%s{n}.{i} = phi {reals} [zeroinitializer, %panel{n}], [%t{n}.{i}, %column{n}]"
+                for i in range(sums)
+            ),
+        ]
+        first = self.line(f"getelementptr double, ptr %shared, i64 {product.matrix}")
+        shape = f"[{columns} x [{height} x double]], ptr {first}, i64 %p{n}, i64 %c{n}"
+        source = self.line(f"getelementptr {self.reals}, ptr {sources}, i64 %c{n}")
+        vector = self.broadcast(source, height) if self.width == 1 else self.read(source, reals)
+        for i in range(sums):
+            entry = self.line(f"getelementptr {shape}, i64 {i}")
+            factor = (
+                self.broadcast(entry, self.width) if self.width > 1 else self.read(entry, reals)
+            )
+            term = self.line(f"fmul contract {reals} {factor}, {vector}")
+            self.lines.append(f"%t{n}.{i} = fadd contract {reals} %s{n}.{i}, {term}")
+        self.repeat(f"c{n}", columns, f"column{n}", f"end{n}")
+        for i in range(sums):
+            shape = f"[{height} x {self.reals}], ptr {targets}, i64 %p{n}, i64 {i}"
+            target = self.line(f"getelementptr {shape}")
+            self.lines.append(f"store {reals} %t{n}.{i}, ptr {target}, align 8")
+        self.repeat(f"p{n}", count, f"panel{n}", f"after{n}")
+        return "0"
+
+    def repeat(self, counter: str, times: int, loop: str, after: str) -> None:
+        self.lines.append(f"%next_{counter} = add i64 %{counter}, 1")
+        more = self.line(f"icmp ult i64 %next_{counter}, {times}")
+        self.lines += [f"br i1 {more}, label %{loop}, label %{after}", f"{after}:"]
 
     def compute(self, node: Expr, args: list[str]) -> str:
         if node.is_constant:
@@ -167,12 +215,18 @@ class _Function:
         self.lines.append(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
 
     def load(self, place: Expr) -> str:
-        if place.name != "*shared":
-            return self.line(f"load {self.reals}, ptr {self.address(place)}, align 8")
-        scalar = self.line(f"load double, ptr {self.address(place)}")
-        first = self.line(f"insertelement {self.reals} poison, double {scalar}, i32 0")
-        everywhere = f"<{self.width} x i32> zeroinitializer"
-        return self.line(f"shufflevector {self.reals} {first}, {self.reals} poison, {everywhere}")
+        if place.name == "*shared":
+            return self.broadcast(self.address(place), self.width)
+        return self.read(self.address(place), self.reals)
+
+    def read(self, address: str, kind: str) -> str:
+        return self.line(f"load {kind}, ptr {address}, align 8")
+
+    def broadcast(self, address: str, length: int) -> str:
+        reals, scalar = f"<{length} x double>", self.read(address, "double")
+        first = self.line(f"insertelement {reals} poison, double {scalar}, i32 0")
+        everywhere = f"<{length} x i32> zeroinitializer"
+        return self.line(f"shufflevector {reals} {first}, {reals} poison, {everywhere}")
 
     def line(self, instruction: str) -> str:
         name = f"%v{len(self.lines)}"

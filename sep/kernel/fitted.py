@@ -32,7 +32,7 @@ from sep.kernel.guards import floored, guarded
 from sep.kernel.layout import BLOCK, FITTED_LANES, FittedSlots
 from sep.kernel.lowering import lower
 from sep.kernel.machine import LoadedCode, compile_ir, target_cpu, toolchain
-from sep.kernel.trace import Program, carry, row, shared
+from sep.kernel.program import Program, carry, row, shared
 from sep.model.expectations import Split, expected
 from sep.model.model import Model
 from sep.model.scale import variable_scale

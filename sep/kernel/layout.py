@@ -12,6 +12,8 @@ SUSPECT = 1  # a weak pivot, or a value that is not finite
 SWITCHED = 2  # a bound changed its branch
 DEPARTED = 4  # a bound is off its steady-state branch
 NEAR_KINK = 8  # a move within the radius could switch a bound
+DISTANT = 16  # the node is too far from the steady state for a short cut
+STEPPING = 32  # its own step is long enough that the pass down must reach it
 
 # Flags from `descend`.
 STALE = 1  # the node has left the range in which its linear rule holds
@@ -25,10 +27,13 @@ RESIDUAL_SLACK = 1 / 16
 """Weight on the squared, scaled residual: a small step proves nothing if the residual is large."""
 
 # Scalars that all lanes share.
-SHARED_PRECISION = 0  # one over the squared radius
+SHARED_RADIUS = 0  # squared, of the row in hand
 SHARED_BOUNDS_FREE = 1
 SHARED_KINKS_KEEP_SIGN = 2  # 1, or 0 to forget the orientation wherever a node has a regime
-SHARED_COEFFICIENTS = 3
+SHARED_CHORD_RANGE = 3  # the squared distance from the steady state up to which chord steps serve
+SHARED_CHORD_ERROR = 4  # a chord step's error over drift times distance, in Newton's; squared
+SHARED_SLIP = 5  # the squared drift from which a fixed end would feel it
+SHARED_COEFFICIENTS = 6
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Slots:
     lag_anchor: int
     shock: int
     reach: int
-    """The squared drift from the anchor, in radii, up to which the rule holds."""
+    """The squared drift from the anchor up to which the rule holds, if the radius allows it."""
     regime: int
     """Zero when every bound is on its steady-state branch, else a code for those that are not."""
     orientation: int

@@ -24,7 +24,7 @@ from sep.algebra.timing import has_lead
 from sep.kernel.constants import as_data
 from sep.kernel.guards import floored, guarded
 from sep.model.model import Array, Model
-from sep.model.reported import Reported
+from sep.model.reported import Reported, idle
 from sep.model.scale import variable_scale
 
 Integers = NDArray[np.int64]
@@ -151,6 +151,20 @@ class System:
             reach = sizes
         return FINEST_SHARE * np.where(np.isfinite(reach), reach, sizes)
 
+    @_once_a_model
+    def idle(self) -> dict[int, int]:
+        """Equations, and their variables, that only the root needs."""
+        return {} if self.has_own_tails else idle(self.model)
+
+    @cached_property
+    def drift_weight(self) -> Array:
+        """Of each variable, in the norm by which a node's moves are measured."""
+        return ~np.isin(np.arange(len(self.scale)), [*self.idle.values()]) / self.scale
+
+    @cached_property
+    def misfit_weight(self) -> Array:
+        return ~np.isin(np.arange(len(self.scale)), [*self.idle]) / self.equation_scale
+
     @property
     def has_own_tails(self) -> bool:
         return list(self.tails.residuals) != self.model.residuals
@@ -227,6 +241,20 @@ class System:
         impact = self.steady_jacobian[1].copy()
         impact[:, self.model.states] += self.steady_jacobian[2] @ steady_rule
         return np.asarray(impact)
+
+    def response(self, steady_rule: Array) -> Array:
+        """The inverse of `impact`. At a tie, of which the rule took the other side, it has none."""
+        scaled = self.impact(steady_rule) * self.scale / self.equation_scale[:, None]
+        try:
+            return np.asarray(self.scale[:, None] * np.linalg.inv(scaled) / self.equation_scale)
+        except np.linalg.LinAlgError:
+            return np.full_like(scaled, np.nan)
+
+    def over_states(self, steady_rule: Array) -> Array:
+        """With a column for each of `states`, of which the tails may have more than the model."""
+        rule = np.zeros((len(self.scale), len(self.states)))
+        rule[:, np.searchsorted(self.states, self.model.states)] = steady_rule
+        return rule
 
     def _appearing(self, shift: int) -> Integers:
         found = [self.position[node.name] for node in self.unknowns if node.shift == shift]

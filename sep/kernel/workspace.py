@@ -36,18 +36,30 @@ INTEGERS = (
     *("variables", "state_count", "forward_count", "shock_count", "nonzero_count"),
     *("width", "row_size", "group_count", "fork_count", "branches", "path_count"),
     *("first_tail", "group_size"),  # the first node of the first tail; the distance between groups
+    "table_rows",  # the distance between groups in a table by row
     *Slots.__annotations__,
     *(f"bench_{name}" for name in BenchSlots.__annotations__),
-    *("ascend", "descend", "linearise_fork", "linearise_tail"),  # addresses, or 0
+    *("ascend", "descend", "report", "linearise_fork", "linearise_tail"),  # addresses, or 0
+    *("chord_residuals", "chord_ascend", "chord_descend", "outside_rule", "take_rule"),  # the same
+    "short_cuts",  # whether this solve may take them, or must have every node as right as the root
+    *("tails_ascended", "tail_flags"),  # whether the pass down went up again, and what it found
+    "fixed_end",  # whether the tails end on the terminal values rather than on the linear rule
     *(f"matrix_{name}" for name in MatrixColumns.__annotations__),
     "risk_degree",  # of the risk correction as a polynomial in the states; -1 if there is none
     *("periods", "solved", "most_steps", "auditing"),
     "leaves_root",  # whether `matrix` is to end as the root's block at the solution, unsolved
     *("period_count", "audit_due"),  # over the workspace's life
-    *("row_count", "descent_count", "repair_count"),  # work done, for benchmarks
+    # The work done, for benchmarks.
+    *("row_count", "descent_count", "repair_count", "chord_count", "rule_count"),
 )
 REALS = (
     "tolerance",
+    "radius",  # squared; the tables hold multiples of it
+    "chord_range",  # the squared distance from the steady state; 0 for no chord steps
+    "caution",  # a factor on every radius, below 1 while a bound binds somewhere
+    "range_share",  # what the audits have left of `row_ranges`
+    "steady_sign",  # of the determinant of a node's block at the steady state
+    "end_sign",  # what a fixed end does to the sign of a tail's
     "risk_scale",
     "largest_error",
     "order_sign",
@@ -59,14 +71,19 @@ INTEGER_ARRAYS = (
     *("entry_equation", "entry_variable", "entry_column"),
     *("tail_rule", "fork_rule"),  # the slot of each entry of P, or -1
     *("forks", "fork_parents", "fork_children"),  # parents come before their children
+    *("child_forks", "stale_forks"),
     *("roots", "origins"),  # for each path; an origin is the root's parent
     *("tail_parents", "tail_lengths"),  # for each lane of each group
-    *("group_rows", "stale_rows", "departed_rows", "near_kink_rows"),  # counts from the head
+    # Counts from the head.
+    *("group_rows", "stale_rows", "departed_rows", "near_kink_rows", "stepping_rows"),
+    "newton_rows",  # the rows after so many, with the one past the horizon, take chord steps
     *("pivot_rows", "nonzeros", "below_starts", "below", "beside_starts", "beside", "steps_out"),
 )
 REAL_ARRAYS = (
     *("values", "shared", "carry", "bench", "matrix", "child_rule", "scratch", "before_audit"),
-    *("scale", "unit", "equation_weight", "steady_state", "terminal", "terminal_rule", "weights"),
+    *("unit", "equation_weight", "steady_state", "terminal", "terminal_rule", "weights"),
+    *("drift_weight", "misfit_share", "steady_rule", "end_gain", "rule_table", "rule_carry"),
+    *("fork_radii", "row_radii", "row_slips", "row_ranges"),  # see `solve.short_cuts`
     *("risk_constant", "risk_linear", "risk_quadratic"),  # for the forward-looking variables
     *("shocks_in", "states_in", "values_out", "leads_out"),
 )

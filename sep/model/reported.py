@@ -26,6 +26,7 @@ from sep.algebra.expression import (
     symbols,
     walk,
 )
+from sep.algebra.gradient import gradients
 from sep.algebra.timing import has_lead
 from sep.errors import SepWarning, listed
 from sep.model.model import Array, Model
@@ -92,6 +93,23 @@ def warn_of_undefined(model: Model, counts: NDArray[np.int64], periods: int) -> 
             f"of {periods:,} periods. No other variable depends on them"
         )
         warnings.warn(message, SepWarning, stacklevel=3)
+
+
+def idle(model: Model) -> dict[int, int]:
+    """The reported variables that are a smooth formula, by their equations' rows.
+
+    Each comes before those that it is computed from.
+    """
+    found: dict[int, int] = {}
+    needed: set[str] = set()
+    for row, name in _feeding_nothing(model):
+        residual, own = model.residuals[row], symbol(name)
+        is_formula = gradients([residual], {own})[0].get(own, own).is_constant
+        if name not in needed and is_formula and all(x.op != "switch" for x in walk([residual])):
+            found[row] = model.position[name]
+        else:
+            needed |= {x.name for x in symbols([residual])}
+    return found
 
 
 def _feeding_nothing(model: Model) -> list[tuple[int, str]]:

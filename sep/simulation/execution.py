@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from sep.engine.blueprint import discard_built
 from sep.engine.cost import expected_pace
 from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HorizonWatch
@@ -53,6 +54,8 @@ def execute(
         except Interrupted:
             if run.sink is None or stop.signal is None:
                 raise
+        finally:
+            discard_built()
     sink = run.sink
     assert sink is not None
     if stop.signal is not None:

@@ -19,13 +19,12 @@ def terminal_rule(system: System, ending: str | None = None, *, fixed_end: bool 
     Unless the `ending` is "rule", that is taken only where the steady state would be wrong.
     `fixed_end` keeps the terminal values whenever those determine a path at all.
     """
-    rule, model = np.zeros((len(system.scale), len(system.states))), system.model
     if _leaves_last_period_open(system) or (
         not fixed_end
         and (ending == "rule" or _misses_an_unstable_root(system) or _level_drifts(system))
     ):
-        rule[:, np.searchsorted(system.states, model.states)] = first_order(model).ghx
-    return rule
+        return system.over_states(first_order(system.model).ghx)
+    return np.zeros((len(system.scale), len(system.states)))
 
 
 def _leaves_last_period_open(system: System) -> bool:

@@ -1,6 +1,4 @@
-"""Newton by the kernel's passes: lays trees out in vector lanes and hands them to the driver."""
-
-import math
+"""Newton by the kernel's passes: describes the model and its trees to the driver."""
 
 import numpy as np
 
@@ -8,77 +6,16 @@ from sep.kernel import layout
 from sep.kernel.build import Kernel
 from sep.kernel.driver.load import load_driver
 from sep.kernel.elimination import parity
-from sep.kernel.layout import BenchSlots, MatrixColumns, Slots
+from sep.kernel.layout import BenchSlots, MatrixColumns
 from sep.kernel.machine import target_cpu
-from sep.kernel.system import Integers, System
+from sep.kernel.program import SPARE_SLOTS
+from sep.kernel.system import Integers
 from sep.kernel.trace import rule_slots
 from sep.kernel.workspace import MOST_STEPS, Outcome, Workspace, aligned_zeros
 from sep.model.model import Array
 from sep.solve.newton import Marched, Newton, Stack
-from sep.solve.tree import ROOT
-
-RADIUS_SQUARED_PER_TOLERANCE = 1e-2
-"""The first guess of how far a node may drift; the driver's audits shrink it where they must."""
-
-
-def _slots(system: System) -> Slots:
-    return Slots.of(len(system.scale), len(system.states), len(system.model.shocks))
-
-
-def bytes_a_node(system: System, kernel: Kernel | None = None) -> int:
-    """Without a kernel, the least that any could need."""
-    rule = 0 if kernel is None else int((kernel.rule_slots >= 0).sum())
-    copies = 5 * len(system.scale)  # of the tree's values, in a continuation
-    return 8 * (_slots(system).rule + rule + copies)
-
-
-class Placement:
-    """Where each node of `paths` copies of a tree lies in the workspace's `values`.
-
-    Forks and the paths' origins fill the lanes of the first rows. The tails follow, longest first,
-    in groups of one vector's width; spare lanes repeat the last tail.
-    """
-
-    def __init__(self, stack: Stack, kernel: Kernel, paths: int) -> None:
-        tree, system, width = stack.tree, stack.system, kernel.width
-        first_rule = _slots(system).rule
-        self.row_size = width * (first_rule + int((kernel.rule_slots >= 0).sum()))
-        fork_row_size = width * (first_rule + kernel.rule_slots.size)
-
-        row, lane = np.divmod(np.arange(paths * (1 + tree.fork_count)), width)
-        tops = (row * fork_row_size + lane).reshape(-1, paths)
-        self.origins, self.forks = tops[0], tops[1:]
-        self.first_tail = int(row[-1] + 1) * fork_row_size + self.row_size
-
-        used = paths * len(tree.heads)
-        self.group_count = math.ceil(used / width)
-        self.group_size = (int(tree.tail_lengths[0]) + 2) * self.row_size
-        self.size = self.first_tail + self.group_count * self.group_size
-        lanes = np.arange(self.group_count * width)
-        tail, path = np.divmod(np.minimum(lanes, used - 1), paths)
-        self.lane_heads = self.first_tail + lanes // width * self.group_size + lanes % width
-        self.lane_lengths = tree.tail_lengths[tail]
-        self.lane_parents = tops[tree.tails.parent[tail] - ROOT, path]
-
-        # Each place that holds a node, spare lanes included, and which node of the tree it is.
-        starts = np.cumsum(self.lane_lengths) - self.lane_lengths
-        rows = np.arange(self.lane_lengths.sum()) - np.repeat(starts, self.lane_lengths)
-        in_tails = np.repeat(self.lane_heads, self.lane_lengths) + rows * self.row_size
-        self.places = np.concatenate([self.forks.ravel(), in_tails])
-        self.nodes = np.concatenate(
-            [
-                np.repeat(np.arange(tree.fork_count), paths),
-                np.repeat(tree.heads[tail], self.lane_lengths) + rows,
-            ]
-        )
-        self.of_first_path = self.places[np.unique(self.nodes, return_index=True)[1]]
-
-        by_node = np.zeros((tree.size, paths), np.int64)
-        by_node[: tree.fork_count] = self.forks
-        by_node[tree.heads] = self.lane_heads[:used].reshape(-1, paths)
-        self.roots = by_node[0]
-        self.fork_parents = tops[tree.forks.parent - ROOT]
-        self.fork_children = by_node[tree.children].transpose(0, 2, 1)
+from sep.solve.placement import Placement, slots_of
+from sep.solve.short_cuts import ShortCuts
 
 
 class KernelNewton(Newton):
@@ -89,12 +26,13 @@ class KernelNewton(Newton):
         self.kernel, self.paths = kernel, paths
         self.workspace = Workspace()
         self._driver = load_driver(target_cpu())
-        self._slots = _slots(stack.system)
+        self._slots = slots_of(stack.system)
         self._place = Placement(stack, kernel, paths)
         self._describe_model()
         self._describe_dense_block()
         self._describe_tree()
         self._describe_correction()
+        self._short_cuts = ShortCuts(stack, kernel, self._place, self.workspace)
         self._values = self.workspace.arrays["values"]
         self.pose()
         self.start_from(np.tile(stack.system.tails.terminal, (stack.tree.size, 1)))
@@ -117,6 +55,8 @@ class KernelNewton(Newton):
         work.set(states_in=known, shocks_in=shocks, values_out=values, leads_out=leads)
         work.set(steps_out=steps, periods=periods, auditing=not following, most_steps=most_steps)
         work.set(steady_orientation=branch.orientation)
+        if self._short_cuts.allow(not following and self._posed == (1.0, True), periods):
+            self._mark_all_stale()
         work.arrays["shared"][layout.SHARED_KINKS_KEEP_SIGN] = branch.kinks_keep_sign
         outcome = Outcome(self._driver.march(work))
         solved = work.solved
@@ -201,10 +141,9 @@ class KernelNewton(Newton):
         bench = BenchSlots.of(size, shocks)
         nonzeros = len(kernel.pattern.shift)
         shared = kernel.shared.copy()
-        shared[layout.SHARED_PRECISION] = 1 / (RADIUS_SQUARED_PER_TOLERANCE * self.stack.tolerance)
         address = kernel.code.address
         if kernel.straight:
-            self.workspace.set(ascend=address("ascend"), descend=address("descend"))
+            self.workspace.set(**{name: address(name) for name in ("ascend", "descend", "report")})
         self.workspace.set(
             **vars(self._slots),
             **{f"bench_{name}": slot for name, slot in vars(bench).items()},
@@ -223,14 +162,16 @@ class KernelNewton(Newton):
             forward=system.forward,
             tail_rule=kernel.rule_slots,
             fork_rule=rule_slots(self._slots.rule, np.ones((size, states), bool)),
-            scale=system.scale,
+            drift_weight=system.drift_weight**2,
+            misfit_share=system.misfit_weight > 0,
             unit=system.unit,
             equation_weight=1 / system.equation_scale,
             steady_state=system.model.steady_state,
             terminal=np.zeros(size),
             terminal_rule=self.stack.terminal_rule,
+            fixed_end=not self.stack.terminal_rule.any(),
             shared=shared,
-            carry=aligned_zeros(size * kernel.width),
+            carry=aligned_zeros((3 * size + SPARE_SLOTS) * kernel.width),
             bench=aligned_zeros((bench.jacobian + nonzeros) * kernel.width),
             scratch=np.zeros(states + size),
             before_audit=np.zeros(self.paths * size),
@@ -261,7 +202,7 @@ class KernelNewton(Newton):
 
     def _describe_tree(self) -> None:
         place = self._place
-        counts = ("stale_rows", "departed_rows", "near_kink_rows")
+        counts = ("stale_rows", "departed_rows", "near_kink_rows", "stepping_rows")
         self.workspace.set(
             **{name: np.zeros(place.group_count) for name in counts},
             values=aligned_zeros(place.size),
@@ -269,6 +210,7 @@ class KernelNewton(Newton):
             first_tail=place.first_tail,
             group_size=place.group_size,
             group_count=place.group_count,
+            newton_rows=place.lane_lengths[:: self.kernel.width] + 1,
             group_rows=place.lane_lengths[:: self.kernel.width],
             tail_lengths=place.lane_lengths,
             tail_parents=place.lane_parents,
@@ -276,6 +218,8 @@ class KernelNewton(Newton):
             roots=place.roots,
             origins=place.origins,
             fork_count=place.forks.size,
+            stale_forks=np.ones(place.forks.size),
+            child_forks=place.child_forks,
             forks=place.forks,
             fork_parents=place.fork_parents,
             fork_children=place.fork_children,

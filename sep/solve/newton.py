@@ -26,6 +26,13 @@ class Stack:
     terminal_rule: Array
     """How the last period's lead moves with the states, (n, s); see `ending.terminal_rule`."""
     branch: Branch
+    periods: float = 0
+    """About how many will be solved, if that is known."""
+
+    @property
+    def work(self) -> int:
+        """Of a period: nodes times variables times states."""
+        return self.tree.size * len(self.system.scale) * (1 + len(self.system.states))
 
     def beyond(self, last: Array) -> Array:
         """The leads of nodes at the horizon, from their values."""

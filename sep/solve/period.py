@@ -15,7 +15,7 @@ from sep.model.model import Array, Model
 from sep.model.reported import Reported, reported
 from sep.resources import available_bytes
 from sep.settings import Method
-from sep.solve import kernel_newton, superlu
+from sep.solve import kernel_newton, placement, superlu
 from sep.solve.branch import Branch
 from sep.solve.continuation import Problem, Solved, Trail, attempt, follow
 from sep.solve.diagnosis import diagnose, residuals_at, warn_of_jumps
@@ -84,7 +84,7 @@ class PeriodSolver:
         self._superlu_bytes = superlu.bytes_a_node(len(system.scale), len(system.states))
         uses_kernel = method.solver == "kernel"
         require_memory(
-            method, size, kernel_newton.bytes_a_node(system) if uses_kernel else self._superlu_bytes
+            method, size, placement.bytes_a_node(system) if uses_kernel else self._superlu_bytes
         )
         steady_rule = rule.ghx
         nodes = quadrature(model, method)
@@ -92,12 +92,14 @@ class PeriodSolver:
         self.kernel: Kernel | None = None
         if uses_kernel:
             self.kernel = build_kernel(system, steady_rule, size.tails, self._periods * size.nodes)
-            require_memory(method, size, kernel_newton.bytes_a_node(system, self.kernel))
+            require_memory(method, size, placement.bytes_a_node(system, self.kernel))
         warn_of_jumps(system, steady_rule)
         tree = Tree.of(method, len(nodes.weights))
         ending = terminal_rule(system, method.ending, fixed_end=self._fixed_end)
         branch = Branch(model)
-        self.stack = Stack(system, tree, nodes, correction, method.tolerance, ending, branch)
+        self.stack = Stack(
+            system, tree, nodes, correction, method.tolerance, ending, branch, self._periods
+        )
         vars(self).pop("_superlu", None)
         self.newton: Newton = (
             kernel_newton.KernelNewton(self.stack, self.kernel) if self.kernel else self._superlu

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -18,8 +19,9 @@ from perturb.unpruned import fixed_point
 from sep import cache
 from sep.algebra import derivatives
 from sep.algebra.derivatives import Polynomial, taylor
-from sep.algebra.expression import Expr, symbol
+from sep.algebra.expression import ZERO, Expr, substitute, symbol
 from sep.errors import InputError, Location, ModelError
+from sep.model.bounds import steady_branches
 from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
 from sep.resources import available_bytes
@@ -53,6 +55,21 @@ def expansion(model: Model, order: int) -> perturb.Expansion:
     risk = perturb.Innovations(loadings(model), np.reshape(moments, (-1, len(powers))))
     system = perturb.Linearisation(found.jacobian, model.states, model.forward)
     return perturb.Expansion(system, first, found.higher, risk)
+
+
+def riskless_rule(model: Model, order: int) -> Rule:
+    """The rule of a tail: in the states alone, with each bound on its steady-state branch."""
+    first, calm = first_order(model), {symbol(name): ZERO for name in model.shocks}
+    point = {x: level for x, level in arguments(model).items() if x not in calm}
+    residuals = substitute(steady_branches(model, model.residuals)[0], calm)
+    found = sparse_derivatives(taylor(residuals, point, order), len(point))
+    if not all(np.isfinite(part.coefficients).all() for part in found.higher):
+        raise ModelError(f"it has no derivatives of order {order}", model.equations[0].location)
+    system = perturb.Linearisation(found.jacobian, model.states, model.forward)
+    no_risk = perturb.Innovations(np.zeros((0, 0)), np.zeros((0, 0)))
+    with named_errors(model):
+        first = replace(first, ghu=first.ghu[:, :0])
+        return perturb.Expansion(system, first, found.higher, no_risk).rule()
 
 
 def require_memory(model: Model, order: int, advice: str) -> None:
@@ -119,11 +136,15 @@ def remembered(name: str, inputs: list[Any], make: Callable[[], list[Array]]) ->
         np.savez(file, *make())
         return file.getvalue()
 
-    ours = [Path(__file__), Path(__file__).with_name("risk.py"), Path(derivatives.__file__)]
-    code = cache.source_digest(*Path(perturb.__file__).parent.glob("*.py"), *ours)
     exact = [(x.shape, x.tobytes().hex()) if isinstance(x, np.ndarray) else x for x in inputs]
-    with np.load(io.BytesIO(cache.remember(cache.key(name, code, exact), packed))) as stored:
+    with np.load(io.BytesIO(cache.remember(cache.key(name, source(), exact), packed))) as stored:
         return list(stored.values())
+
+
+def source() -> str:
+    """Names the code that computes a rule."""
+    ours = [Path(__file__), Path(__file__).with_name("risk.py"), Path(derivatives.__file__)]
+    return cache.source_digest(*Path(perturb.__file__).parent.glob("*.py"), *ours)
 
 
 @contextmanager

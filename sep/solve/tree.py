@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sep.kernel.system import Integers
+from sep.model.model import Array
 from sep.settings import Method
 
 _DEEPEST_COUNTED = 1000  # no full tree this deep fits, and deeper ones take long even to count
@@ -96,6 +97,14 @@ class Tree:
             children[self.forks.parent[1:], self.forks.branch[1:]] = np.arange(1, self.fork_count)
             children[self.tails.parent, self.tails.branch] = self.heads
         return children
+
+    def probabilities(self, weights: Array) -> tuple[Array, Array]:
+        """Of each fork and each tail, from those of the branches."""
+        forks = np.ones(self.fork_count + 1)  # the last stands for the root's parent
+        for depth in range(2, self.forks.depth.max(initial=0) + 1):
+            level = self.forks.depth == depth
+            forks[:-1][level] = forks[self.forks.parent[level]] * weights[self.forks.branch[level]]
+        return forks[:-1], forks[self.tails.parent] * weights[self.tails.branch]
 
     @cached_property
     def rows(self) -> Integers:

@@ -5,7 +5,6 @@ import sep
 from sep.engine import seams
 from sep.engine.engine import Engine
 from sep.inputs.draws import draw
-from sep.solve import kernel_newton
 from tests.engines import SOLVERS, distance, first_shock, model_of, run, small_model
 
 
@@ -24,14 +23,6 @@ def test_kept_rules_stay_within_the_tolerance(order):
     block = engine.run(model.steady_state, shocks)
     assert distance(block.values, run(model, shocks, order=order, tolerance=1e-12).values) < 1e-9
     assert 0 < engine.measured_error < 1e-9
-
-
-def test_an_audit_catches_a_radius_that_is_far_too_large(monkeypatch):
-    model = sep.load("term_premium_zlb")
-    shocks = draw(model, 1, 0, 0, 40)
-    expected = run(model, shocks).values
-    monkeypatch.setattr(kernel_newton, "RADIUS_SQUARED_PER_TOLERANCE", 1e5)
-    assert distance(run(model, shocks).values, expected) < 1e-8
 
 
 @pytest.mark.parametrize("size", [1e-7, 1e7])

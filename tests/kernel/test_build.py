@@ -108,6 +108,20 @@ def test_a_driver_from_sources_that_have_changed_is_refused(tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
+def test_the_driver_compiles_without_numbas_internals_too(monkeypatch):
+    real = subprocess.run
+
+    def without_the_quick_way(command, **options):
+        if "--quick" in command:
+            return subprocess.CompletedProcess(command, 1, b"", b"AttributeError")
+        return real(command, **options)
+
+    monkeypatch.setattr(subprocess, "run", without_the_quick_way)
+    cpu = machine.target_cpu()
+    code = machine.optimise_and_compile(load._ir("fitted").decode(), cpu, "march")
+    assert machine.LoadedCode(code, cpu).address("march")
+
+
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path / "file" / "cache"))

@@ -10,7 +10,7 @@ from sep.algebra.expression import FUNCTIONS, Evaluator, apply, constant, switch
 from sep.kernel.emit import emit
 from sep.kernel.lowering import lower
 from sep.kernel.machine import Cpu, LoadedCode, compile_ir
-from sep.kernel.trace import Program, row
+from sep.kernel.program import SPARE_SLOTS, Product, Program, packed, row
 from tests.kernel.cpus import HOST, OTHER_CPUS
 
 WIDTH = 8
@@ -82,3 +82,19 @@ def test_every_function_of_the_language(cpu):
 def test_a_switch_hides_the_other_branch_but_not_its_own_nan(cpu):
     (found,) = generated([switch(X, apply("sqrt", X), 7)], [4, 0, -1, math.nan], cpu)
     np.testing.assert_array_equal(found, [2, 0, 7, math.nan])
+
+
+@pytest.mark.parametrize("width", [1, 4, 8])
+@pytest.mark.parametrize("rows", [1, 13, 50])
+def test_a_product_is_numpys(cpu, width, rows):
+    random = np.random.default_rng(0)
+    matrix, memory = (
+        random.normal(size=(rows, 7)),
+        random.normal(size=(7 + rows + SPARE_SLOTS, width)),
+    )
+    expected, table = matrix @ memory[:7], packed(matrix, width)
+    stages = [Product(0, range(7), range(7, 7 + rows)), Program({})]
+    code = LoadedCode(compile_ir(emit({"f": stages}, width), cpu), cpu)
+    function = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)(code.address("f"))
+    function(None, memory.ctypes.data, table.ctypes.data)
+    np.testing.assert_allclose(memory[7 : 7 + rows], expected, atol=1e-14)

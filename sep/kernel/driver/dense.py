@@ -47,7 +47,7 @@ def rule_span(w: Work) -> int:
 
 
 @compiled("", "iii")
-def gather_child_rule(w: Work, child: int, branch: int, is_fresh: int) -> None:
+def gather_child_rule(w: Work, child: int, branch: int, has_step: int) -> None:
     """Copy the child's [P q] as its parent sees it, with the slope of the risk correction."""
     width, states = w.width, w.state_count
     slots = w.tail_rule if child >= w.first_tail else w.fork_rule
@@ -58,7 +58,7 @@ def gather_child_rule(w: Work, child: int, branch: int, is_fresh: int) -> None:
             slot = slots[variable * states + j]
             rule[j] = w.values[child + slot * width] if slot >= 0 else 0.0
         # A child that was not linearised again already lies on its rule.
-        rule[rule_span(w)] = w.values[child + (w.step + variable) * width] if is_fresh else 0.0
+        rule[rule_span(w)] = w.values[child + (w.step + variable) * width] if has_step else 0.0
         for j in range(states if branch >= 0 and w.risk_degree > 0 else 0):
             slope = w.risk_linear[(branch * w.forward_count + f) * states + j]
             for k in range(states if w.risk_degree > 1 else 0):
@@ -108,7 +108,7 @@ def store_rule(
     width, size, states, values = w.width, w.variables, w.state_count, w.values
     misfit = 0.0
     for i in range(size):
-        misfit += w.scratch[states + i] * w.scratch[states + i]
+        misfit += w.scratch[states + i] * w.scratch[states + i] * w.misfit_share[i]
     if not math.isfinite(misfit):
         return NOT_FINITE
     if not solve_matrix(w):
@@ -124,13 +124,14 @@ def store_rule(
             return NOT_FINITE
     for j in range(states):
         values[node + (w.lag_anchor + j) * width] = values[parent + w.states[j] * width]
-    fits = misfit * w.shared[layout.SHARED_PRECISION] * layout.RESIDUAL_SLACK <= 1
+    radius = w.shared[layout.SHARED_RADIUS]
+    fits, near = misfit * layout.RESIDUAL_SLACK <= radius, distance < layout.NEAR * radius
     flags = layout.SWITCHED * (regime != values[node + w.regime * width])
     values[node + w.reach * width] = distance if fits else -1.0
     values[node + w.regime * width] = regime
     kept = w.shared[layout.SHARED_KINKS_KEEP_SIGN] if regime else 1.0
     values[node + w.orientation * width] = kept * w.block_sign * below
-    return flags + layout.DEPARTED * (regime != 0) + layout.NEAR_KINK * (distance < layout.NEAR)
+    return flags + layout.STEPPING + layout.DEPARTED * (regime != 0) + layout.NEAR_KINK * near
 
 
 @compiled("", "ii")
@@ -152,6 +153,15 @@ def ascend_tail_node(w: Work, node: int, child_is_fresh: int) -> int:
 
 
 @compiled("i", "ii")
+def is_fresh(w: Work, fork: int, branch: int) -> int:
+    """Whether that child is linearised again in this step."""
+    place = fork * w.branches + branch
+    if w.child_forks[place] >= 0:
+        return w.stale_forks[w.child_forks[place]]
+    return w.stale_rows[(w.fork_children[place] - w.first_tail) // w.group_size] > 0
+
+
+@compiled("i", "ii")
 def ascend_fork(w: Work, fork: int, solving: int) -> int:
     """A fork's equation is the weighted sum over its children, which take a lane each.
 
@@ -169,8 +179,7 @@ def ascend_fork(w: Work, fork: int, solving: int) -> int:
         call(w.linearise_fork, (w.bench, w.carry, w.shared))
         for k in range(first, last):
             is_tail = children[k] >= w.first_tail
-            is_fresh = not is_tail or w.stale_rows[(children[k] - w.first_tail) // w.group_size] > 0
-            gather_child_rule(w, children[k], k if is_tail else -1, is_fresh)
+            gather_child_rule(w, children[k], k if is_tail else -1, is_fresh(w, fork, k))
             add_branch(w, k - first, w.weights[k])
             distance = min(distance, w.bench[w.bench_reach * width + k - first])
             regime += (k + 1) * w.bench[w.bench_regime * width + k - first]
@@ -190,7 +199,7 @@ def descend_node(w: Work, parent: int, node: int) -> int:
     for j in range(states):
         move = values[parent + w.states[j] * width] - values[node + (w.lag_anchor + j) * width]
         w.scratch[j] = move
-        drift += move * move / (w.scale[w.states[j]] * w.scale[w.states[j]])
+        drift += move * move * w.drift_weight[w.states[j]]
     for i in range(w.variables):
         move = values[node + (w.step + i) * width]
         rule = at(values, node + (w.rule + i * states) * width)
@@ -198,8 +207,8 @@ def descend_node(w: Work, parent: int, node: int) -> int:
             # No move is no move, even along the infinite slope of sqrt(lag) at zero.
             move += rule[j * width] * w.scratch[j] if w.scratch[j] != 0 else 0.0
         values[node + i * width] = values[node + (w.anchor + i) * width] + move
-        drift += move * move / (w.scale[i] * w.scale[i])
-    drift *= w.shared[layout.SHARED_PRECISION]
-    reach, parent_reach = min(values[node + w.reach * width], 1.0), values[parent + w.reach * width]
+        drift += move * move * w.drift_weight[i]
+    radius, parent_reach = w.shared[layout.SHARED_RADIUS], values[parent + w.reach * width]
+    reach = min(values[node + w.reach * width], radius)
     holds = drift <= reach and (drift <= parent_reach or parent_reach < 0)
-    return layout.STALE * (not holds) + layout.MOVING * (drift > layout.STILL)
+    return layout.STALE * (not holds) + layout.MOVING * (drift > layout.STILL * radius)

@@ -58,7 +58,12 @@ def _ir(module: str) -> bytes:
     environment |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0", "NUMBA_CPU_NAME": "generic"}
     environment["PYTHONPATH"] = os.pathsep.join([str(_PACKAGE.parents[2]), *filter(None, sys.path)])
     command = [sys.executable, "-P", "-m", "sep.kernel.driver", module]
-    done = subprocess.run(command, env=environment, capture_output=True, stdin=subprocess.DEVNULL)
+    for flags in (["--quick"], []):  # the quick way relies on numba's internals
+        done = subprocess.run(
+            command + flags, env=environment, capture_output=True, stdin=subprocess.DEVNULL
+        )
+        if done.returncode <= 0:
+            break
     if _source() != _IMPORTED_SOURCE:  # another version's driver would misread our workspace
         raise SepError("sep was changed or upgraded while this process ran; start it again")
     if done.returncode:

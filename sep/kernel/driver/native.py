@@ -58,6 +58,7 @@ def compiled(
     kinds |= {"i": types.int64, "f": types.float64, "": types.void}
     signature = kinds[result](work, *(kinds[kind] for kind in arguments))
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options["no_rewrites"] = True  # they are for arrays
     return numba.njit(signature, error_model="numpy", fastmath={"contract", "reassoc"}, **options)
 
 

@@ -5,24 +5,22 @@ import math
 from sep.kernel import layout
 from sep.kernel.driver.dense import NOT_FINITE, ascend_fork, assemble_tail_node
 from sep.kernel.driver.native import Work, at, compiled
-from sep.kernel.driver.passes import (
-    ascend_tree,
-    descend_tree,
-    halve_step,
-    mirror_parents,
-    row_start,
-)
+from sep.kernel.driver.passes import ascend_tree, descend_tree, halve_step, report_rows
+from sep.kernel.driver.tails import FINEST_RADIUS, mirror_parents, row_start
 from sep.kernel.workspace import HELD_STEP, MOST_HALVINGS, MOST_HELD_STEPS, MOST_SETBACKS, Outcome
 
 CONVERGED, DIVERGED, CYCLED = int(Outcome.CONVERGED), int(Outcome.DIVERGED), int(Outcome.CYCLED)
 
 OTHER_BRANCH = int(Outcome.OTHER_BRANCH)
 
-FIRST_AUDITS = 4
-"""So many periods are all audited. Then the gap grows with the run, up to the longest."""
-LONGEST_AUDIT_GAP = 64
-FINEST_PRECISION = 1e18
-"""One over the square of the smallest radius; under that, rounding would keep nodes stale."""
+LONGEST_AUDIT_GAP = 128
+"""The gap between audits doubles up to this."""
+FEWEST_UNAUDITED = 4
+"""A call that ends so many periods after the last audit ends with another."""
+AT_BOUND = 0.1
+"""The radii were chosen at the steady state. A spell at a bound magnifies errors."""
+PATIENCE = 16
+"""Steps without a switch, after which chord steps give way to Newton's, further with each."""
 
 
 @compiled("f")
@@ -51,6 +49,13 @@ def spell_total(w: Work) -> float:
     return total
 
 
+@compiled("")
+def mark_all_stale(w: Work) -> None:
+    w.tails_ascended = w.tail_flags = 0
+    for group in range(w.group_count):
+        w.stale_rows[group] = w.group_rows[group]
+
+
 @compiled("i", "i")
 def iterate(w: Work, hold_bounds: int) -> int:
     """Newton steps until no node is stale and the roots rest. Returns their count, or -Outcome.
@@ -59,8 +64,12 @@ def iterate(w: Work, hold_bounds: int) -> int:
     """
     last_step, setbacks, halvings, switches = math.inf, 0, 0, 0
     count, most_steps, spells, growth = 0, w.most_steps, math.nan, 0.0
+    w.shared[layout.SHARED_CHORD_RANGE] = w.chord_range
+    w.tails_ascended, w.tail_flags, w.caution = 0, 0, 1.0
     while count < most_steps:
         count += 1
+        if count - switches > PATIENCE:
+            w.shared[layout.SHARED_CHORD_RANGE] *= 0.25
         w.shared[layout.SHARED_BOUNDS_FREE] = -1.0 if hold_bounds else 1.0
         for group in range(w.group_count if w.fork_count == 0 else 0):
             w.stale_rows[group] = max(w.stale_rows[group], 1)
@@ -71,7 +80,10 @@ def iterate(w: Work, hold_bounds: int) -> int:
             continue
         if flags < 0:
             return flags
+        if flags & layout.DEPARTED:
+            w.caution = AT_BOUND
         stale = descend_tree(w, hold_bounds)
+        undefined = report_rows(w, w.fork_count == 0)
         step = root_step(w)
         if step == math.inf:
             return NOT_FINITE
@@ -81,15 +93,20 @@ def iterate(w: Work, hold_bounds: int) -> int:
         if not stale:
             # What is left after a step is at most the step times its rate of decline.
             rate = step / last_step if 0 < last_step < math.inf else 1.0
+            rate = max(rate, 0.1) if w.caution < 1 else rate  # a root of zero converges slowly
             if step * min(rate, 1.0) <= w.tolerance / 10 or (rate > 0.9 and last_step < 1e-7):
-                return count
+                undefined |= report_rows(w, 0 if w.auditing else w.table_rows)
+                return NOT_FINITE if undefined else count
         if flags & layout.SWITCHED:
             switches, step, total = switches + 1, math.inf, spell_total(w)
             most_steps += (total - spells) * growth > 1e-6
             spells, growth = total, total - spells
         elif step >= last_step and step > 1e-6 and count > 2:
             setbacks += 1
-            if setbacks > MOST_SETBACKS:
+            if setbacks > MOST_SETBACKS and w.shared[layout.SHARED_CHORD_RANGE] > 0:
+                w.shared[layout.SHARED_CHORD_RANGE], step, setbacks = 0.0, math.inf, 0
+                mark_all_stale(w)
+            elif setbacks > MOST_SETBACKS:
                 return -DIVERGED
         last_step = step
     return -CYCLED if 2 * switches > most_steps else -DIVERGED
@@ -102,9 +119,11 @@ def solve_in_full(w: Work) -> float:
     for path in range(w.path_count):
         for i in range(size):
             w.before_audit[path * size + i] = w.values[w.roots[path] + i * w.width]
-    for group in range(w.group_count):
-        w.stale_rows[group] = w.group_rows[group]
-    if iterate(w, 0) < 0:
+    mark_all_stale(w)
+    w.short_cuts, taking = 0, w.short_cuts
+    steps = iterate(w, 0)
+    w.short_cuts = taking
+    if steps < 0:
         return math.inf
     error = 0.0
     for path in range(w.path_count):
@@ -113,6 +132,17 @@ def solve_in_full(w: Work) -> float:
             move = abs(value - w.before_audit[path * size + i])
             error = max(error, move / (w.unit[i] + abs(value)))
     return error
+
+
+@compiled("f")
+def rounding(w: Work) -> float:
+    """How far Newton's steps still move a solved tree's roots, which no radius cures."""
+    w.chord_range, chord_range = 0.0, w.chord_range
+    if chord_range > 0:
+        solve_in_full(w)
+    moved = solve_in_full(w)
+    w.chord_range = chord_range
+    return moved
 
 
 @compiled("i")
@@ -125,11 +155,10 @@ def audit(w: Work) -> int:
     error = solve_in_full(w)
     if error == math.inf:
         return -1
-    precision = w.shared[layout.SHARED_PRECISION]
-    # A second pass shows how much of the error is rounding, which no radius cures.
-    if error > w.tolerance / 2 and precision < FINEST_PRECISION and error > 10 * solve_in_full(w):
-        precision *= min(5 * error / w.tolerance, 1e4)
-        w.shared[layout.SHARED_PRECISION] = min(precision, FINEST_PRECISION)
+    if error > w.tolerance / 2 and w.radius > FINEST_RADIUS and error > 10 * rounding(w):
+        w.radius = max(w.radius / min(5 * error / w.tolerance, 1e4), FINEST_RADIUS)
+        w.range_share /= 2
+        solve_in_full(w)  # for the reach of chord steps
         if error > w.tolerance:
             return 0
     w.largest_error = max(w.largest_error, error)
@@ -148,6 +177,7 @@ def begin_period(w: Work, period: int) -> int:
         for i in range(w.shock_count):
             w.values[w.roots[path] + (w.shock + i) * width] = w.shocks_in[row * w.shock_count + i]
     for fork in range(w.fork_count):
+        w.stale_forks[fork] |= w.values[w.forks[fork] + w.regime * width] != 0
         departed |= w.values[w.forks[fork] + w.regime * width] != 0
     for group in range(w.group_count):
         mirror_parents(w, group)
@@ -195,7 +225,7 @@ def march(w: Work) -> int:
                 return OTHER_BRANCH
         w.period_count += 1
         # Periods that have been handed back cannot be solved again.
-        last_chance = w.solved == w.periods - 1 and w.solved - audited >= FIRST_AUDITS
+        last_chance = w.solved == w.periods - 1 and w.solved - audited >= FEWEST_UNAUDITED
         if w.auditing and (w.period_count >= w.audit_due or last_chance):
             verdict = audit(w)
             if verdict < 0:
@@ -204,7 +234,7 @@ def march(w: Work) -> int:
                 w.solved, w.audit_due = audited, 0
                 continue
             audited = w.solved + 1
-            w.audit_due = w.period_count + min(w.period_count // FIRST_AUDITS, LONGEST_AUDIT_GAP)
+            w.audit_due = w.period_count + min(w.period_count, LONGEST_AUDIT_GAP)
         keep_period(w, w.solved, steps)
         w.solved += 1
     if w.leaves_root and w.fork_count:
