@@ -15,7 +15,7 @@ import numpy as np
 
 import sep
 from bench import peers
-from bench.speed import at_least, at_most, header
+from bench.tables import at_least, at_most, header
 from experiments.true_solutions import BASIS_POINTS_A_YEAR, nk_zlb_table
 from sep.fitted.obtain import fit_for
 from sep.workers.dispatch import Workers

@@ -1,7 +1,7 @@
-"""The peers: Dynare on Octave, econpizza and dolo.
+"""The peers: Dynare on Octave, econpizza, dolo and dsgelab.
 
 Dynare needs `apt-get install --no-install-recommends dynare octave octave-statistics`, and
-the others `pip install econpizza` or `dolo`, each in an environment of its own.
+the others `pip install econpizza`, `dolo` or `dsgelab sympy`, each in an environment of its own.
 """
 
 import json
@@ -80,6 +80,19 @@ by_name = dict(zip(model["var_names"], zip(*path[1:-1])))
 json.dump({"seconds": sorted(seconds[1:])[3], "path": by_name}, open("result.json", "w"))
 """
 
+_DSGELAB_DRIVER = """
+import json, time
+import numpy as np
+from dsgelab import from_mod
+model, shocks = from_mod("peer.mod"), np.loadtxt("shocks.csv", ndmin=2)
+steady = model.steady_state()
+start = time.process_time()
+run = model.extended_path(shocks, steady=steady, horizon=200, order=5, hybrid=True)
+seconds = (time.process_time() - start) / len(shocks)
+path = {name: values[1:].tolist() for name, values in run.values().items()}
+json.dump({"seconds": seconds, "path": path}, open("result.json", "w"))
+"""
+
 # nk_zlb.mod as dolo wants it.
 _DOLO_MODEL = """
 symbols:
@@ -133,7 +146,7 @@ json.dump({"seconds": seconds, "infl": rule.eval_s(d)[:, 1].tolist()}, open("res
 @dataclass(frozen=True)
 class PeerRun:
     seconds: float
-    """CPU time: a period for Dynare, and a path for econpizza."""
+    """CPU time: a period for Dynare and dsgelab, and a path for econpizza."""
     path: np.ndarray
 
 
@@ -184,6 +197,18 @@ def econpizza(python: str, model: sep.Model, shock: str, size: float) -> PeerRun
         _run([python, "-c", _ECONPIZZA_DRIVER, shock, str(size)], folder)
         result = json.loads((folder / "result.json").read_text())
     return PeerRun(result["seconds"], np.array([result["path"][x] for x in model.unknowns]).T)
+
+
+def dsgelab(python: str, name: str, shocks: np.ndarray) -> PeerRun:
+    """A bundled model at order 5 with hybrid 2. `python` has dsgelab."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        shutil.copy(FOLDER / f"{name}.mod", folder / "peer.mod")
+        np.savetxt(folder / "shocks.csv", shocks)
+        _run([python, "-c", _DSGELAB_DRIVER], folder)
+        result = json.loads((folder / "result.json").read_text())
+    path = [result["path"][variable] for variable in sep.load(name).variables]
+    return PeerRun(result["seconds"], np.array(path).T)
 
 
 def dolo(python: str, d: np.ndarray) -> tuple[dict[str, float], np.ndarray]:

@@ -53,9 +53,9 @@ def flops_a_node(system: System) -> tuple[int, int]:
     """Additions, multiplications and divisions on the way up, and on the way down."""
     plan = plan_elimination(system, first_order(system.model).ghx, MOST_STRAIGHT_OPERATIONS)
     sizes = pivot_sizes(system, first_order(system.model).ghx, plan.pivots)
-    tracer = TailTracer(system, plan, Numbers(system, sizes, general=False))
+    tracer = TailTracer(system, plan.rule_pattern, Numbers(system, sizes, {}, general=False))
     counts = []
-    for program in (tracer.ascend(), tracer.descend()):
+    for program in (tracer.ascend(plan), tracer.descend()):
         ir = emit({"pass": program.with_outputs(lower(program.outputs))}, 4)
         counts.append(len(re.findall(r"= f(?:add|sub|mul|div) ", ir)))
     return counts[0], counts[1]

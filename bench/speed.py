@@ -1,9 +1,11 @@
-"""sep beside Dynare, SuperLU and econpizza, as ratios of CPU time on one core, in one run.
+"""sep beside its peers and its first release, as ratios of CPU time on one core, in one run.
 
-    python -m bench.speed [--cpu x86-64-v3] [--econpizza PYTHON] [--release PYTHON] [PART ...]
+    python -m bench.speed [--cpu x86-64-v3] [--econpizza PYTHON] [--dsgelab PYTHON]
+                          [--release PYTHON] [PART ...]
 
-The parts are `periods`, `start`, `large`, `foresight` and `parameters`; all take ten minutes.
-`--cpu x86-64-v3` runs the code generated for AVX2. It needs an idle machine.
+The parts are `periods`, `start`, `large`, `parameters`, `foresight`, `same_method` and `release`.
+The last three run if their Python is named. All take twenty minutes, and need an idle machine.
+`--cpu x86-64-v3` runs the code generated for AVX2.
 """
 
 import argparse
@@ -20,10 +22,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sep
-from bench import peers, roofline
+from bench import peers, released, roofline
 from bench.measure import kernel_work, usage_of
 from bench.multicountry import model_text
 from bench.peers import MODEL
+from bench.tables import at_least, at_most, header
 from sep.engine.engine import Engine
 from sep.inputs.draws import draw
 from sep.kernel.machine import target_cpu
@@ -42,6 +45,7 @@ raise SystemExit("no period was solved")
 """
 CASES = {
     "order 5": {"periods": 10_000},
+    "horizon 200": {"periods": 10_000, "horizon": 200},
     "order 0": {"periods": 100_000, "order": 0},
     "order 15": {"periods": 5_000, "order": 15},
     "three shocks": {"periods": 5_000, "defines": {"ALL_SHOCKS": "true"}},
@@ -50,25 +54,11 @@ CASES = {
 }
 
 
-def at_least(name: str, ratio: float, target: float) -> None:
-    print(f"| {name} | {ratio:,.{0 if ratio > 100 else 1}f} | at least {target:,g} |", end=" ")
-    print("met |" if ratio >= target else "MISSED |", flush=True)
-
-
-def at_most(name: str, ratio: float, target: float) -> None:
-    print(f"| {name} | {ratio:.3g} | at most {target:g} |", end=" ")
-    print("met |" if ratio <= target else "MISSED |", flush=True)
-
-
-def header(*names: str) -> None:
-    print("\n| " + " | ".join(names) + " |\n|" + " --- |" * len(names))
-
-
 @functools.cache
 def dynare_period(order: int) -> float:
     periods = 3 if order else 30
     run = peers.dynare(order, 2 if order else 0, periods)
-    ours = sep.simulate(MODEL, periods=periods, order=order, workers=1)
+    ours = sep.simulate(MODEL, periods=periods, order=order, horizon=200, workers=1)
     values = np.column_stack([ours[name] for name in sep.load(MODEL).variables])
     gap = np.max(np.abs(run.path - values) / (1 + np.abs(values)))
     print(f"\nDynare at order {order}: {run.seconds:.3g} s a period, {gap:.0e} from our path.")
@@ -138,7 +128,8 @@ def periods(_: argparse.Namespace) -> None:
     print(f"\nThe core's peak is {peak / 1e9:.0f} GFLOP/s. SuperLU takes {superlu:.2f} s a period.")
     print(f"Peak memory for 20,000 periods: {memory.peak_megabytes:.0f} MB.")
     header("ratio", "measured", "target", "")
-    at_least("Dynare over sep, order 5", dynare[5] / cost["order 5"], 50_000)
+    at_least("Dynare over sep, order 5", dynare[5] / cost["order 5"], 100_000)
+    at_least("and with Dynare's horizon, 200", dynare[5] / cost["horizon 200"], 100_000)
     at_least("Dynare over sep, order 0", dynare[0] / cost["order 0"], 20_000)
     at_least("SuperLU over the kernel, order 5", superlu / cost["order 5"], 1)
     at_most("order 15 over order 5", cost["order 15"] / cost["order 5"], 3)
@@ -206,40 +197,52 @@ def foresight(options: argparse.Namespace) -> None:
     at_least("econpizza over sep", theirs.seconds / ours, 1)
 
 
-def parameters(options: argparse.Namespace) -> None:
-    """What a new parameter value costs, and what reading parameters as data costs a long run."""
+def same_method(options: argparse.Namespace) -> None:
+    """nk_zlb at order 5 with hybrid 2, into a spell at the bound and out of it."""
+    model, shocks = sep.load("nk_zlb"), np.array([[0.004], [0.008], [0.002], [-0.006]])
+    theirs = peers.dsgelab(options.dsgelab, "nk_zlb", shocks)
+    path = sep.simulate(model, shocks=shocks, horizon=200, workers=1)
+    values = np.column_stack([path[name] for name in model.variables])
+    gap, ours = np.max(np.abs(theirs.path - values)), engine_period(model, 20_000, horizon=200)
+    print(f"\ndsgelab takes {theirs.seconds:.2f} s a period and sep {1e6 * ours:.0f} µs;", end=" ")
+    print(f"the paths are {gap:.0e} apart.")
+    header("ratio", "measured", "target", "")
+    at_least("dsgelab over sep", theirs.seconds / ours, 1)
+
+
+def release(options: argparse.Namespace) -> None:
+    released.periods(options.release)
+    released.start(options.release)
+
+
+def parameters(_: argparse.Namespace) -> None:
+    """What a new parameter value costs."""
     model, seconds = sep.load(MODEL), []
     for value in np.linspace(2, 2.1, 8):
         begun = time.process_time()
         sep.simulate(model.with_parameters({"g_pi": value}), periods=1, workers=1)
         seconds.append(time.process_time() - begun)
-    pythons = [sys.executable, *filter(None, [options.release])]
-    with tempfile.TemporaryDirectory() as folder:
-
-        def long_run(python: str) -> float:
-            command = [python, "-m", "sep", "simulate", MODEL, "--periods", "30000", "--workers=1"]
-            return usage_of(command, folder, PYTHONPATH="").cpu
-
-        ours, *released = np.min(
-            [[long_run(x) for x in pythons] for _ in range(ROUNDS + 1)], axis=0
-        )
     new, period = statistics.median(seconds[1:]), timed_run(**CASES["order 5"])["a period"]
     print(f"\nA new value and its first period take {1e3 * new:.0f} ms.")
     header("ratio", "measured", "target", "")
     at_most("a new value and its first period, in periods", new / period, 400)
-    for theirs in released:
-        at_most("30,000 periods, over the first release's time", ours / theirs, 1)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (periods, start, large, foresight, parameters)}
+    every = (periods, start, large, parameters, foresight, same_method, release)
+    parts = {part.__name__: part for part in every}
+    needs = {"foresight": "econpizza", "same_method": "dsgelab", "release": "release"}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--cpu", help="LLVM's name of the CPU to generate code for")
-    parser.add_argument("--econpizza", default=sys.executable, help="a Python that has econpizza")
+    parser.add_argument("--econpizza", help="a Python that has econpizza")
+    parser.add_argument("--dsgelab", help="a Python that has dsgelab and sympy")
     parser.add_argument("--release", help="a Python with the first release and the same extras")
     options = parser.parse_args()
-    chosen = options.parts or list(parts)
+    missing = [part for part, flag in needs.items() if not getattr(options, flag)]
+    chosen = options.parts or [part for part in parts if part not in missing]
+    for part in set(chosen) & set(missing):
+        parser.error(f"{part} needs --{needs[part]} PYTHON")
     if unknown := set(chosen) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
     if {"periods", "start"} & set(chosen) and not peers.has_dynare():
