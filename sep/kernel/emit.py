@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping
 
 from sep.algebra.expression import Expr, walk
-from sep.kernel.program import Product, Program, Stages, carry, panels, row
+from sep.kernel.program import Product, Program, Stages, carry, panels
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "magnitude": "fabs"}
@@ -17,7 +17,9 @@ _ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number, and leaves that in
 _SMALLEST_NORMAL = 2.0**-1022
 _DOUBLES_A_CACHE_LINE = 8
 # LLVM's time grows with the square of a basic block, so long programs are cut up.
-_MOST_IN_ONE_BLOCK, _OPERATIONS_A_BLOCK = 2500, 500
+_MOST_IN_ONE_BLOCK, _OPERATIONS_A_BLOCK = 5000, 1000
+# Written out each time, exp and log would crowd the rest out of the CPU's cache of instructions.
+_FEWEST_IN_A_LOOP = 3
 
 
 def emit(programs: Mapping[str, Program | Stages], width: int) -> str:
@@ -25,6 +27,19 @@ def emit(programs: Mapping[str, Program | Stages], width: int) -> str:
     declarations: dict[str, None] = {}
     bodies = [_Function(width, declarations).define(*item) for item in programs.items()]
     return "\n".join([*bodies, *declarations])
+
+
+def _batches(nodes: list[Expr]) -> list[list[Expr]]:
+    """Of exponentials, and of logarithms. Each batch needs only those before it."""
+    turns: dict[Expr, int] = {}
+    batches: dict[int, list[Expr]] = {}
+    for node in nodes:
+        turn = max((turns[arg] for arg in node.args), default=0)
+        if node.op in ("log", "exp"):  # odd turns are for logarithms
+            turn += 1 + (turn % 2 == (node.op == "log"))
+            batches.setdefault(turn, []).append(node)
+        turns[node] = turn
+    return [batch for _, batch in sorted(batches.items()) if len(batch) >= _FEWEST_IN_A_LOOP]
 
 
 def _bits(value: float) -> int:
@@ -38,13 +53,15 @@ class _Function:
         self.width, self.declarations = width, declarations
         self.reals, self.integers = f"<{width} x double>", f"<{width} x i64>"
         self.lines: list[str] = []
+        self.arrays: list[str] = []
 
     def define(self, name: str, stages: Program | Stages) -> str:
         result = "0"
         for stage in [stages] if isinstance(stages, Program) else stages:
             result = self.run(stage) if isinstance(stage, Program) else self.multiply(stage)
         head = f"define i64 @{name}(ptr noalias %row, ptr noalias %carry, ptr noalias %shared) {{"
-        return "\n".join([head, *self.lines, f"ret i64 {result}", "never:", "ret i64 0", "}"])
+        ends = [f"ret i64 {result}", "never:", "ret i64 0", "}"]
+        return "\n".join([head, *self.arrays, *self.lines, *ends])
 
     def run(self, program: Program) -> str:
         """Returns the flags."""
@@ -54,15 +71,26 @@ class _Function:
             targets.setdefault(value, []).append(target)
         # A slot that is both read and written is read first.
         names = {node: self.load(node) for node in nodes if node in program.stores}
+        results: dict[Expr, str] = {}
+        for batch in _batches(nodes):
+            for node in walk([each.args[0] for each in batch]):
+                if node not in names:
+                    names[node] = self.value(node, names, results)
+            results |= self.in_a_loop(batch, names)
         cache_lines = program.prefetch[:: max(_DOUBLES_A_CACHE_LINE // self.width, 1)]
         spread = {len(nodes) * i // len(cache_lines): slot for i, slot in enumerate(cache_lines)}
+        ahead = "%row"
+        if program.prefetch_from is not None:
+            offset = self.read(self.address(program.prefetch_from), "double")
+            offset = self.line(f"fptosi double {offset} to i64")
+            ahead = self.line(f"getelementptr double, ptr %row, i64 {offset}")
         for place, node in enumerate(nodes):
             if place and place % _OPERATIONS_A_BLOCK == 0 and len(nodes) > _MOST_IN_ONE_BLOCK:
                 self.start_block()
             if place in spread:
-                self.prefetch(spread[place])
+                self.prefetch(ahead, spread[place])
             if node not in names:
-                names[node] = self.compute(node, [names[arg] for arg in node.args])
+                names[node] = self.value(node, names, results)
             for target in targets.get(node, ()):
                 address = self.address(target)
                 self.lines.append(f"store {self.reals} {names[node]}, ptr {address}, align 8")
@@ -75,6 +103,28 @@ class _Function:
                 f"or i64 {result}, {self.line(f'select i1 {some}, i64 {flag}, i64 0')}"
             )
         return result
+
+    def value(self, node: Expr, names: dict[Expr, str], results: dict[Expr, str]) -> str:
+        if node in results:
+            return self.read(results[node], self.reals)
+        return self.compute(node, [names[arg] for arg in node.args])
+
+    def in_a_loop(self, batch: list[Expr], names: dict[Expr, str]) -> dict[Expr, str]:
+        """Apply one function to all their arguments. Returns where each result lies."""
+        n, kind = len(self.lines), self.reals
+        self.arrays.append(f"%array{n} = alloca {kind}, i64 {len(batch)}")
+        places = [self.line(f"getelementptr {kind}, ptr %array{n}, i64 {i}") for i in range(len(batch))]
+        for node, place in zip(batch, places, strict=True):
+            self.lines.append(f"store {kind} {names[node.args[0]]}, ptr {place}")
+        self.lines += [
+            f"br label %start{n}\nstart{n}:\nbr label %each{n}\neach{n}:",
+            f"%i{n} = phi i64 [0, %start{n}], [%next_i{n}, %each{n}]",
+        ]
+        place = self.line(f"getelementptr {kind}, ptr %array{n}, i64 %i{n}")
+        result = self.compute(batch[0], [self.read(place, kind)])
+        self.lines.append(f"store {kind} {result}, ptr {place}")
+        self.repeat(f"i{n}", len(batch), f"each{n}", f"after{n}")
+        return dict(zip(batch, places, strict=True))
 
     def multiply(self, product: Product) -> str:
         """A panel's sums stay in registers while its columns go by."""
@@ -209,9 +259,9 @@ class _Function:
         label = f"block{len(self.lines)}"
         self.lines += [f"br i1 {never}, label %never, label %{label}", f"{label}:"]
 
-    def prefetch(self, slot: int) -> None:
+    def prefetch(self, start: str, slot: int) -> None:
         self.declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
-        address = self.address(row(slot))
+        address = self.line(f"getelementptr {self.reals}, ptr {start}, i64 {slot}")
         self.lines.append(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
 
     def load(self, place: Expr) -> str:

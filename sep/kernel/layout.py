@@ -33,7 +33,8 @@ SHARED_KINKS_KEEP_SIGN = 2  # 1, or 0 to forget the orientation wherever a node 
 SHARED_CHORD_RANGE = 3  # the squared distance from the steady state up to which chord steps serve
 SHARED_CHORD_ERROR = 4  # a chord step's error over drift times distance, in Newton's; squared
 SHARED_SLIP = 5  # the squared drift from which a fixed end would feel it
-SHARED_COEFFICIENTS = 6
+SHARED_AHEAD = 6  # from the row in hand to the one that the pass up prefetches, in doubles
+SHARED_COEFFICIENTS = 7
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the kernel's functions are made of: values to store, and products with a matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Program:
     """The program returns the sum of the flags whose value is positive or NaN in some lane."""
     prefetch: range = range(0)
     """Slots that the next call will need. A tree is larger than the nearest caches."""
+    prefetch_from: Expr | None = None
+    """A scalar that says how far from the row those slots start."""
 
     @property
     def outputs(self) -> list[Expr]:
@@ -44,10 +46,10 @@ class Program:
 
     def with_outputs(self, outputs: Sequence[Expr]) -> "Program":
         stored = len(self.stores)
-        return Program(
-            dict(zip(self.stores, outputs[:stored], strict=True)),
-            dict(zip(self.flags, outputs[stored:], strict=True)),
-            self.prefetch,
+        return replace(
+            self,
+            stores=dict(zip(self.stores, outputs[:stored], strict=True)),
+            flags=dict(zip(self.flags, outputs[stored:], strict=True)),
         )
 
 

@@ -129,7 +129,8 @@ class TailTracer:
         overflow = apply("magnitude", total(steps)) - HUGE
         flags = self.kink_flags | {layout.SUSPECT: apply("larger", solution.weakness, overflow)}
         flags[layout.STEPPING] = self.stepping({i: steps[i] for i in self.active}, reach)
-        return self.in_memory(Program(stores, flags, prefetch=range(-self.row_slots, 0)))
+        ahead = range(self.row_slots), shared(layout.SHARED_AHEAD)
+        return self.in_memory(Program(stores, flags, *ahead))
 
     def stepping(self, steps: dict[int, Expr], reach: Expr) -> Expr:
         weights = self.numbers["drift weight"]

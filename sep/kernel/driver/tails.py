@@ -171,6 +171,9 @@ def ascend_group(w: Work, group: int, may_chord: int) -> int:
 @compiled("", "i")
 def ascend_tails(w: Work, group: int) -> None:
     """Adds the group's flags to `tail_flags`, which keeps the first failure."""
+    # The pass down would wait for memory, so this one fetches the next group as it computes.
+    ahead = ((group + 1) % w.group_count - group) * w.group_size
+    w.shared[layout.SHARED_AHEAD] = ahead if ahead else -w.row_size
     if w.tail_flags >= 0:
         flags = ascend_group(w, group, w.shared[layout.SHARED_CHORD_RANGE] > 0)
         if flags == START_AGAIN:
