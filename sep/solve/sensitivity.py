@@ -17,6 +17,8 @@ from sep.solve.rules import first_order
 
 _LEAST_CURVATURE = 0.05
 """The steady state does not show what bends elsewhere."""
+_FASTEST_FADING = 0.85
+"""Of an error, a period. Nor does it show how much a bound's other branch passes on."""
 _DOUBLINGS = 7
 """Of the periods over which errors of one sign add up."""
 _PROBE = 1e-3
@@ -38,7 +40,9 @@ class Sensitivity:
     def at_each_depth(self, sizes: Array) -> Array:
         """For 0 to the horizon, from a value for each of the `gains`. It never rises."""
         envelope = np.maximum.accumulate(np.maximum(sizes, _TINY)[::-1])[::-1]
-        return np.exp(np.interp(np.arange(self.horizon + 1), self._depths, np.log(envelope)))
+        depths = np.arange(self.horizon + 1)
+        found = np.exp(np.interp(depths, self._depths, np.log(envelope)))
+        return np.maximum(found, found[0] * _FASTEST_FADING**depths)
 
     def steps(self, lags: Array, present: Array, leads: Array) -> Array:
         """M^-1 f for nodes with those deviations from the steady state."""

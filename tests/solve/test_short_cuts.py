@@ -51,6 +51,13 @@ def test_paths_through_a_bound_agree_with_superlu(counted, name, order, horizon,
     assert distance(block.values, run(model, shocks, solver="superlu", **method).values) < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_a_future_that_matters_only_once_the_bound_is_slack():
+    model = sep.load("borrowing_limit")
+    shocks = draw(model, 0, 0, 0, 5400)
+    assert distance(run(model, shocks).values, run(model, shocks, tolerance=1e-13).values) < 2e-10
+
+
 @pytest.mark.parametrize("horizon", [2, 9, 40])
 def test_a_short_horizon_is_not_ignored(counted, horizon):
     model = small_model("a p", "a = 0.9*a(-1) + e; p = 0.9*p(+1) + exp(a) - 1;")
