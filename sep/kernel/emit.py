@@ -113,7 +113,9 @@ class _Function:
         """Apply one function to all their arguments. Returns where each result lies."""
         n, kind = len(self.lines), self.reals
         self.arrays.append(f"%array{n} = alloca {kind}, i64 {len(batch)}")
-        places = [self.line(f"getelementptr {kind}, ptr %array{n}, i64 {i}") for i in range(len(batch))]
+        places = [
+            self.line(f"getelementptr {kind}, ptr %array{n}, i64 {i}") for i in range(len(batch))
+        ]
         for node, place in zip(batch, places, strict=True):
             self.lines.append(f"store {kind} {names[node.args[0]]}, ptr {place}")
         self.lines += [
@@ -262,7 +264,10 @@ class _Function:
     def prefetch(self, start: str, slot: int) -> None:
         self.declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
         address = self.line(f"getelementptr {self.reals}, ptr {start}, i64 {slot}")
-        self.lines.append(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 3, i32 1)")
+        nearness = 3 if start == "%row" else 2  # what is needed later stays out of the first cache
+        self.lines.append(
+            f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 {nearness}, i32 1)"
+        )
 
     def load(self, place: Expr) -> str:
         if place.name == "*shared":

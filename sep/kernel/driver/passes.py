@@ -58,8 +58,8 @@ def descend_tree(w: Work, shallow: int) -> int:
     w.tails_ascended = w.group_count > 1 and not shallow
     for group in range(w.group_count):
         mirror_parents(w, group)
+        anchor_rows(w, group, 0, min(w.stale_rows[group], 1))
         for row in range(w.stale_rows[group] if shallow else 0):
-            anchor_rows(w, group, row, row + 1)
             descend_row(w, group, row)
         if not shallow:
             w.stale_rows[group] = descend_group(w, group)

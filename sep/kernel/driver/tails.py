@@ -27,7 +27,8 @@ def use_radius(w: Work, multiple: float) -> None:
 @compiled("i", "ii")
 def enter_row(w: Work, group: int, row: int) -> int:
     """Tell the generated code about the row, and return its start."""
-    use_radius(w, w.row_radii[group * w.table_rows + row])
+    # An error need not fade on its way up through a spell at a bound.
+    use_radius(w, w.row_radii[group * w.table_rows + max(row - w.departed_rows[group], 0)])
     w.shared[layout.SHARED_SLIP] = (w.radius * w.row_slips[group * w.table_rows + row]) ** 2
     return row_start(w, group, row)
 
@@ -168,6 +169,16 @@ def ascend_group(w: Work, group: int, may_chord: int) -> int:
     return found
 
 
+@compiled("", "iii")
+def anchor_rows(w: Work, group: int, first: int, last: int) -> None:
+    """Note where these rows were linearised."""
+    for row in range(first, last):
+        value = at(w.values, row_start(w, group, row))
+        anchor = at(value, w.anchor * w.width)
+        for i in range(w.variables * w.width):
+            anchor[i] = value[i]
+
+
 @compiled("", "i")
 def ascend_tails(w: Work, group: int) -> None:
     """Adds the group's flags to `tail_flags`, which keeps the first failure."""
@@ -180,6 +191,8 @@ def ascend_tails(w: Work, group: int) -> None:
             w.stale_rows[group] = w.group_rows[group]
             flags = ascend_group(w, group, 0)
         w.tail_flags = flags if flags < 0 else w.tail_flags | flags
+        # While they are in the cache. The head waits, as its parent may yet need a shorter step.
+        anchor_rows(w, group, 1, w.stale_rows[group] if flags >= 0 else 0)
 
 
 @compiled("", "i")
@@ -190,16 +203,6 @@ def mirror_parents(w: Work, group: int) -> None:
         for j in range(w.state_count):
             w.values[mirror + w.states[j] * width + lane] = w.values[parent + w.states[j] * width]
         w.values[mirror + w.reach * width + lane] = w.values[parent + w.reach * width]
-
-
-@compiled("", "iii")
-def anchor_rows(w: Work, group: int, first: int, last: int) -> None:
-    """Note where these rows were linearised."""
-    for row in range(first, last):
-        value = at(w.values, row_start(w, group, row))
-        anchor = at(value, w.anchor * w.width)
-        for i in range(w.variables * w.width):
-            anchor[i] = value[i]
 
 
 @compiled("i", "ii")
@@ -230,11 +233,10 @@ def descend_group(w: Work, group: int) -> int:
     watched = max(watched, w.fork_count == 0)  # the root's idle variables may hold its lead
     if w.newton_rows[group] < w.group_rows[group]:  # below them, smaller moves matter
         watched = max(watched, w.newton_rows[group])
-    fresh, rows, row = w.stale_rows[group], w.group_rows[group], 0
+    rows = w.group_rows[group]
     if not w.auditing:  # then the whole tree is read, and not the root alone
-        watched = max(watched, fresh)
+        watched = max(watched, w.stale_rows[group])
     for row in range(rows):
-        anchor_rows(w, group, row, min(row + 1, fresh))
         flags = descend_row(w, group, row)
         if w.take_rule and w.short_cuts and ends_on_rule(w, group, row):
             w.near_kink_rows[group] = min(w.near_kink_rows[group], row)
@@ -256,5 +258,4 @@ def descend_group(w: Work, group: int) -> int:
             break
         if row == rows - 1 and w.fixed_end and w.newton_rows[group] < rows and end_slips(w, group):
             stale = rows
-    anchor_rows(w, group, row + 1, fresh)
     return stale
