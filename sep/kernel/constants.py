@@ -1,5 +1,6 @@
 """A model's numbers as data, so that one kernel serves all values of its parameters."""
 
+import math
 from collections.abc import Container, Sequence
 
 import numpy as np
@@ -13,7 +14,8 @@ def as_data(roots: Sequence[Expr], as_written: Container[Expr]) -> tuple[list[Ex
     """The roots with a symbol in place of each use of a number, and those numbers.
 
     The new roots are the same for graphs that differ only in their numbers. Zero and one stay, as
-    they shape a graph, and so do the numbers in the nodes `as_written`.
+    they shape a graph, and so do the numbers in the nodes `as_written`. An exponent is followed by
+    that power of -1, which `lowering` needs for a negative base.
     """
     numbers: list[float] = []
     new: dict[Expr, Expr] = {}
@@ -27,6 +29,8 @@ def as_data(roots: Sequence[Expr], as_written: Container[Expr]) -> tuple[list[Ex
             op = "mul" if divides else op
             operands.append(symbol(CONSTANT, len(numbers)))
             numbers.append(1 / arg.value if divides else arg.value)
+            if op == "pow" and place == 1:
+                numbers.append((-1.0) ** arg.value if arg.value.is_integer() else math.nan)
         new[node] = apply(op, *operands) if args else node
     return [new[root] for root in roots], np.array(numbers)
 

@@ -3,10 +3,19 @@
 import math
 from collections.abc import Sequence
 
-from sep.algebra.expression import ONE, Expr, apply, constant, rewrite, switch, symbols, walk
+from sep.algebra.expression import (
+    ONE,
+    Expr,
+    apply,
+    constant,
+    rewrite,
+    switch,
+    symbol,
+    symbols,
+    walk,
+)
 
 LARGEST_MULTIPLIED_POWER = 256
-_ROUNDER = 1.5 * 2**52  # adding it rounds to a whole number
 
 
 def lower(roots: Sequence[Expr]) -> list[Expr]:
@@ -67,16 +76,14 @@ def _is_shared(node: Expr) -> bool:
 
 
 def _power_by_data(base: Expr, exponent: Expr) -> Expr:
-    """A power and its derivative share one `exp`. Only a whole exponent takes a negative base."""
+    """A power and its derivative, whose exponent is one less, share one `exp`."""
+    size = apply("magnitude", base)
     if exponent.op == "symbol":
-        at_zero = switch(exponent, 0, math.inf)
-        return switch(-apply("magnitude", base), at_zero, base * _power_by_data(base, exponent - 1))
-
-    def if_whole(x: Expr, then: Expr | float, otherwise: float) -> Expr:
-        return switch(-apply("magnitude", x + _ROUNDER - _ROUNDER - x), then, otherwise)
-
-    sign = switch(base, 1, if_whole(exponent, if_whole(exponent * 0.5, 1, -1), math.nan))
-    return sign * apply("exp", exponent * apply("log", apply("magnitude", base)))
+        of_minus_one = symbol(exponent.name, exponent.shift + 1)
+        return switch(base, 1, of_minus_one) * apply("exp", exponent * apply("log", size))
+    (own,) = symbols([exponent])
+    assert exponent is own - 1
+    return switch(-size, switch(exponent, 0, math.inf), _power_by_data(base, own) * (1 / base))
 
 
 def _half_integer_power(base: Expr, halves: int) -> Expr:
