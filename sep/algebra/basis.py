@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -42,35 +43,58 @@ class Atoms:
         return values
 
 
+class Tree(NamedTuple):
+    """Each node is its parent times an atom, and is followed by its descendants. The first is 1."""
+
+    parents: NDArray[np.int64]
+    atoms: NDArray[np.int64]
+    depths: NDArray[np.int64]
+    products: NDArray[np.int64]
+    """The node of each."""
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     atoms: Atoms
     products: list[Product]
 
     @cached_property
-    def closure(self) -> dict[Product, int]:
-        """The products and all that divide them, numbered so that a divisor comes first."""
-        found, waiting = {(), *self.products}, list(self.products)
-        while waiting:
-            product = waiting.pop()
-            new = {without(product, atom) for atom in product} - found
-            found |= new
-            waiting += new
-        return {each: k for k, each in enumerate(sorted(found, key=lambda p: (len(p), p)))}
+    def tree(self) -> Tree:
+        """With such divisors as are needed to link the products."""
+        known = {(), *self.products}
+        paths: dict[Product, tuple[int, ...]] = {(): ()}
+
+        def path(product: Product) -> tuple[int, ...]:
+            if product not in paths:
+                ways = [(product[:k] + product[k + 1 :], atom) for k, atom in enumerate(product)]
+                parent, atom = next((way for way in ways if way[0] in known), ways[-1])
+                known.add(parent)
+                paths[product] = (*path(parent), atom)
+            return paths[product]
+
+        wanted = [path(product) for product in self.products]
+        number = {each: k for k, each in enumerate(sorted(paths.values()))}
+        links = [(number[each[:-1]], each[-1] if each else 0, len(each)) for each in number]
+        parents, atoms, depths = np.transpose(links)
+        return Tree(parents, atoms, depths, np.array([number[each] for each in wanted]))
+
+    def at_nodes(self, atoms: Array) -> Array:
+        """(the tree's nodes, points), from the values of the atoms."""
+        tree = self.tree
+        values = np.ones((len(tree.parents), atoms.shape[1]), atoms.dtype)
+        for k in range(1, len(values)):
+            np.multiply(values[tree.parents[k]], atoms[tree.atoms[k]], out=values[k])
+        return values
 
     def __call__(self, inputs: Array, dtype: DTypeLike = np.float64) -> Array:
         """(products, points), from (points, inputs)."""
-        atoms, number = self.atoms(inputs).astype(dtype), self.closure
-        values = np.ones((len(number), len(inputs)), dtype)
-        for product, row in number.items():
-            if product:
-                np.multiply(values[number[product[:-1]]], atoms[product[-1]], out=values[row])
-        return values[[number[product] for product in self.products]]
+        return self.at_nodes(self.atoms(inputs).astype(dtype))[self.tree.products]
 
-
-def without(product: Product, atom: int) -> Product:
-    place = product.index(atom)
-    return product[:place] + product[place + 1 :]
+    def by_node(self, coefficients: Array) -> Array:
+        """From a row for each product."""
+        rows = np.zeros((len(self.tree.parents), coefficients.shape[1]), coefficients.dtype)
+        rows[self.tree.products] = coefficients
+        return rows
 
 
 def logged(values: Array, logs: NDArray[np.bool_]) -> Array:

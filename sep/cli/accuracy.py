@@ -42,7 +42,7 @@ def accuracy(
             "RULE",
             "The rule of the expectation that measures the errors.",
             MEASURE,
-            "aligned if a setting is; else gauss-hermite, or unscented beyond 3 shocks",
+            "one that is finer than the methods' own",
         ),
     ] = None,
     check_nodes: Annotated[

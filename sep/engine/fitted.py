@@ -1,6 +1,7 @@
 """The engine of `--hybrid fitted`, for which a period is one small system of equations."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -14,7 +15,7 @@ from sep.errors import Failure, SepWarning, SolveError, counted
 from sep.kernel.fitted import Fit
 from sep.kernel.layout import FITTED_LANES
 from sep.model.model import Array, Model
-from sep.model.reported import mark_undefined, reported
+from sep.model.reported import lags_of, mark_undefined, reported
 from sep.settings import Method
 from sep.solve.continuation import Problem
 from sep.solve.fitted import FINE_STEP, FittedSolver, Periods
@@ -138,10 +139,10 @@ class FittedEngine(Engine):
             solved = self._march(self.fits[""].fit, states[alive], piece)
             outside = self._outside(self.fits[""], self.fits[""].fit, solved.values)
             good = np.minimum(np.cumprod(solved.solved, axis=1).sum(axis=1), periods - done[alive])
+            found = self._blocks_of(solved, good, states[alive], piece, outside)
             for lane, path in enumerate(alive):
-                kept, state = slice(good[lane]), states[path]
-                block = self._block_of(solved, lane, kept, state, piece[lane], outside[lane, kept])
-                blocks[path].append(block)
+                state = states[path]
+                blocks[path].append(found[lane])
                 done[path] += good[lane]
                 states[path] = solved.values[lane, good[lane] - 1] if good[lane] else state
                 if good[lane] < count and done[path] < periods:
@@ -183,10 +184,10 @@ class FittedEngine(Engine):
                 return self._no_periods(rescued)
             scale, solved = rescued
             status = "shrunk" if scale < 1 else "continuation"
-        outside = self._outside(checked, later, solved.values)[0] & (scale == 1)
+        outside = self._outside(checked, later, solved.values) & (scale == 1)
         shock = replace(problem, shock=scale * problem.shock).root_shock
-        block = self._block_of(solved, 0, slice(1), state, shock[None], outside)
-        block.status[~outside], block.scale[:] = STATUSES.index(status), scale
+        (block,) = self._blocks_of(solved, [1], state[None], shock[None, None], outside)
+        block.status[~outside[0]], block.scale[:] = STATUSES.index(status), scale
         return block
 
     def _outside(self, checked: CheckedFit, later: Fit, values: Array) -> np.ndarray:
@@ -199,26 +200,29 @@ class FittedEngine(Engine):
             outside[rows] = ~(np.abs(errors) <= checked.tolerance).all(axis=1)
         return outside.reshape(values.shape[:2])
 
-    def _block_of(
-        self, solved: Periods, path: int, kept: slice, state: Array, shocks: Array, outside: Array
-    ) -> Block:
+    def _blocks_of(
+        self, solved: Periods, lengths: Iterable[int], states: Array, shocks: Array, outside: Array
+    ) -> list[Block]:
+        """The first so many periods of each path."""
         size = len(self.model.unknowns)
-        values, status = (
-            solved.values[path, kept, :size].copy(),
-            (OUTSIDE * outside).astype(np.int8),
-        )
-        if len(values):
-            self._mark_undefined_ahead(state[:size], values, shocks[: len(values)])
-            mark_undefined(self.model, state[:size], values, shocks)
-        binding, steps = solved.binds[path, kept] > 0.5, solved.steps[path, kept]
-        return Block(values, binding, status, np.ones(len(values)), steps)
+        values, status = solved.values[..., :size].copy(), (OUTSIDE * outside).astype(np.int8)
+        self._mark_undefined_ahead(states[:, :size], values, shocks)
+        mark_undefined(self.model, states[:, :size], values, shocks)
+        binding = solved.binds > 0.5
+        return [
+            Block(values[k, :n], binding[k, :n], status[k, :n], np.ones(n), solved.steps[k, :n])
+            for k, n in enumerate(lengths)
+        ]
 
-    def _mark_undefined_ahead(self, state: Array, values: Array, shocks: Array) -> None:
+    def _mark_undefined_ahead(self, states: Array, paths: Array, shocks: Array) -> None:
         """A reported expectation is NaN if its argument is undefined at the likely nodes' ends."""
         expecting = [each for each in reported(self.model) if each.expects]
         if not expecting:
             return
-        checked, lags = self.fits[""], np.vstack([state, values[:-1]])
+        checked = self.fits[""]
+        lags, values, shocks = (
+            x.reshape(-1, x.shape[2]) for x in (lags_of(states, paths), paths, shocks)
+        )
         likely = checked.nodes[checked.weights >= _LIKELY * checked.weights.max()]
         ends = np.unique(np.r_[likely.argmin(axis=0), likely.argmax(axis=0)])
         nodes = np.tile(likely[ends], (len(values), 1, 1))

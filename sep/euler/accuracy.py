@@ -38,7 +38,7 @@ from sep.workers.dispatch import Workers
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_SOLVES_A_TASK = 1000
+_SOLVES_A_TASK, _FITTED_SOLVES_A_TASK = 1000, 20_000
 _WARM_UP = 3
 
 
@@ -165,11 +165,12 @@ def _measure_all(
         [partial(_walk, each.setting.policy, each.setting.initial, sample, n) for each, n in paths],
         lambda walk: advance(sample.length + nodes * (sample.periods - len(walk[0].shocks))),
     )
-    stride, tasks = math.ceil(_SOLVES_A_TASK / nodes), {}
+    tasks = {}
     for (each, number), (path, seconds, error) in zip(paths, walks, strict=True):
         each.paths.append(path)
         each.seconds += seconds / sample.replications
         each.measured_error = max(each.measured_error, error)
+        stride = math.ceil((_FITTED_SOLVES_A_TASK if each.setting.fit else _SOLVES_A_TASK) / nodes)
         for start in range(0, len(path.shocks), stride):
             rows = path.values[start:][: stride + 1], path.shocks[start:][:stride]
             tasks[each, number, start] = partial(_measure, each.setting.policy, units, rule, *rows)

@@ -11,6 +11,7 @@ from perturb import Rule, unpruned
 from perturb.errors import ExplosionError
 from perturb.pruning import Grade, PrunedSystem
 from sep.engine.blueprint import Blueprint
+from sep.engine.engine import needs_fit
 from sep.engine.euler_errors import EnginePolicy, SimulatedPath
 from sep.engine.fitted import make_engine
 from sep.errors import Failure, InputError
@@ -21,11 +22,13 @@ from sep.model.distributions import innovations
 from sep.model.model import Array, Model
 from sep.settings import CHOICES, Method, whole_number
 from sep.solve import rules
+from sep.solve.gaps import reachable_gaps
 from sep.solve.quadrature import Quadrature, quadrature, quadrature_size
+from sep.solve.quadrature_aligned import WIDEST_NODE
 
 _USUAL_NODES = {1: 7, 2: 5, 3: 3}
 """By the number of shocks. With more, a product is too dear, and the unscented rule stands in."""
-_ALIGNED_NODES = 31
+_ALIGNED_NODES, _WOVEN_NODES = 31, 201
 _MOST_A_SHOCK, _MOST_NODES = 201, 100_000
 _WITHOUT_RISK = ("hybrid", "quadrature", "nodes", "alpha", "tree")
 
@@ -103,6 +106,9 @@ def measuring_rule(
 ) -> Quadrature:
     """By default finer than the methods' own, which cannot see their error of integration."""
     shocks, risky = len(innovations(model)), [method for method in methods if method.order]
+    has_fit = any(needs_fit(model, method) for method in risky)
+    if kind is None and nodes is None and shocks > 2 and has_fit and reachable_gaps(model):
+        return _woven(model)
     if kind is None and any(method.quadrature == "aligned" for method in risky):
         kind = "aligned"
     elif kind is None:
@@ -119,6 +125,19 @@ def measuring_rule(
     if nodes > _MOST_A_SHOCK or quadrature_size(model, method) > _MOST_NODES:
         raise InputError(f"--check-nodes {nodes} is too many for {shocks} independent shocks")
     return quadrature(model, method)
+
+
+def _woven(model: Model) -> Quadrature:
+    """Evenly across the nearest kink, with all other shocks moving at each node.
+
+    The aligned rule adds those one at a time, so it misses how they move the kink, and errs by as
+    much as a fit does.
+    """
+    from sep.fitted.nodes import rules as woven_rules  # it imports SciPy
+
+    across, random = np.array([x.impact for x in reachable_gaps(model)]), np.random.default_rng(0)
+    nodes, weights = woven_rules(model, across, _WOVEN_NODES, WIDEST_NODE, random)
+    return Quadrature(nodes[0], weights[0])
 
 
 def _label(method: Method, methods: list[Method]) -> str:

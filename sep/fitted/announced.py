@@ -45,6 +45,7 @@ class Induction:
         self._fine = replace(
             middle,
             thrift=0.0,
+            robust=False,
             trimmed=0.0,
             products=products,
             points=8 * products + 400,

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from sep.algebra.basis import BENT, HINGE, HINGE_SPREAD, LINE, Atoms, logged
-from sep.fitted.measure import COARSE_STEP
+from sep.fitted.effort import Effort
+from sep.fitted.measure import COARSE_STEP, SOLVES_A_TASK, Spread
 from sep.kernel.fitted import Fit
+from sep.kernel.layout import FITTED_LANES
 from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
 from sep.solve.fitted import FittedSolver
 
-STRAYS, STRAY = 0.3, 0.6
-"""This share of the points is jittered by more, up to so much of each state's spread. With little
-weight, they keep the fit sane where Newton's steps and the largest shocks lead."""
+STRAYS = 0.3
+"""This share of the points is jittered by more. With little weight, they keep the fit sane where
+Newton's steps and the largest shocks lead."""
 STILL = 1e-6
 """The jitter of a state that nothing moves, as a share of its scale. It gets a slope alone."""
 BEND = 6.0
@@ -27,6 +29,7 @@ _WIDER, _THINNEST = 1.4, 0.1
 """A cloud has moved if it is so much wider in some direction, thin ones counting as this wide."""
 _MOST_KINKS = 6
 _FEWEST_CROSSINGS = 30
+_MOST_FOR_A_BOUNDARY = 60_000
 
 
 class NoFit(Exception):
@@ -90,20 +93,23 @@ class Cloud:
 
     @classmethod
     def simulated(
-        cls, solver: FittedSolver, fit: Fit, states: Array, shocks: Array, most: int
+        cls, solver: FittedSolver, fit: Fit, states: Array, shocks: Array, most: int, spread: Spread
     ) -> "Cloud":
         """About so many periods, evenly spaced, of the paths from those states."""
-        solved = solver.solve(fit, states, shocks, chained=True, step=COARSE_STEP)
-        if solved.solved.mean() < 1 - MOST_UNSOLVED:
+        stride = FITTED_LANES * max(SOLVES_A_TASK // (FITTED_LANES * shocks.shape[1]), 1)
+
+        def simulate(start: int) -> tuple[Array, Array, np.ndarray]:
+            some = slice(start, start + stride)
+            found = solver.solve(fit, states[some], shocks[some], chained=True, step=COARSE_STEP)
+            return found.values, found.gaps, found.solved
+
+        parts = spread(simulate, range(0, len(states), stride))
+        values, gaps, solved = map(np.concatenate, zip(*parts, strict=True))
+        if solved.mean() < 1 - MOST_UNSOLVED:
             raise NoFit("many simulated periods have no solution")
-        path = np.concatenate([states[:, None], solved.values], axis=1)
-        return cls.of(
-            solver,
-            path,
-            shocks,
-            np.where(solved.solved[..., None], solved.gaps, np.nan),
-            max(solved.steps.size // most, 1),
-        )
+        path = np.concatenate([states[:, None], values], axis=1)
+        gaps = np.where(solved[..., None], gaps, np.nan)
+        return cls.of(solver, path, shocks, gaps, max(solved.size // most, 1))
 
     def resembles(self, earlier: "Cloud") -> bool:
         """Whether a fit on the earlier cloud covers this one."""
@@ -159,13 +165,12 @@ class Cloud:
             )
         return np.reshape(rows, (len(rows), news.shape[1]))
 
-    def points(self, count: int, share: float, random: np.random.Generator) -> tuple[Array, Array]:
+    def points(self, effort: Effort, random: np.random.Generator) -> tuple[Array, Array]:
         """Jittered periods, more often far out and near a kink; and the real weight of each.
 
-        The jitter is that `share` of each state's spread. With fewer shocks than states the cloud
-        is flat, and a fit on it alone is wild just off it.
+        With fewer shocks than states the cloud is flat, and a fit on it alone is wild just off it.
         """
-        split, spread = self.solver.split, self.inputs.std(axis=0)
+        split, spread, share = self.solver.split, self.inputs.std(axis=0), effort.jitter
         jitter = np.where(self.moving, share * spread, self._least_jitter)
         noise = jitter * random.standard_normal(self.inputs.shape)
         lines = whitening(self.inputs + noise)
@@ -173,8 +178,12 @@ class Cloud:
         chances = 1 + radius**2 / np.mean(radius**2)
         for side in (self.gaps[:, 0, self.kinks] >= 0).T:
             chances += 0.3 * (side - side.mean()) ** 2 / max(side.var(), 1e-3) / len(self.kinks)
-        rows = np.argsort(random.exponential(size=len(chances)) / chances)[:count]
-        further = (STRAY / share) ** (
+        if effort.descents:  # the errors that stay are those of deep spells
+            for gap in self.gaps[:, 0, self.kinks].T:
+                beyond = np.maximum(_into_rarer_side(gap), 0) ** 2
+                chances += 0.3 * beyond / (beyond.mean() + 1e-300) / len(self.kinks)
+        rows = np.argsort(random.exponential(size=len(chances)) / chances)[: effort.points]
+        further = (effort.stray / share) ** (
             random.random(len(rows)) * (random.random(len(rows)) < STRAYS)
         )
         points = self.values[rows]
@@ -235,12 +244,17 @@ def whitening(given: Array) -> Array:
     return np.c_[slopes, -slopes @ mean]
 
 
+def _into_rarer_side(gap: Array) -> Array:
+    return gap if np.mean(gap >= 0) < 0.5 else -gap
+
+
 def _boundary(regressors: Array, gap: Array) -> Array:
     """An index, intercept first, whose normal distribution function is the rarer side's chance.
 
     A gap has other slopes on each side, so a linear regression only starts a logit.
     """
-    gap = gap if np.mean(gap >= 0) < 0.5 else -gap
+    some = slice(None, None, 1 + len(gap) // _MOST_FOR_A_BOUNDARY)
+    regressors, gap = regressors[some], _into_rarer_side(gap[some])
     index = linear_fit(regressors, gap, 1e-3)
     design = np.c_[np.ones(len(gap)), regressors]
     index /= max(np.std(gap - design @ index), 0.1 * gap.std(), 1e-300)

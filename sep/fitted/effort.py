@@ -4,9 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-MOST_PRODUCTS = 1400
+MOST_PRODUCTS = 660
 FEW_STATES = 5
 ANCHORED = 0.01
+_FAR_STRAY = 2.0
+"""A bound can press a few states into so thin a sheet that the next period lies far off it."""
+_APPROACH = ((0.3, 3), (0.45, 3), (0.6, 2), (1.0, 2))
+"""The share of the last stage's size, and the descents."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +25,8 @@ class Effort:
     """The largest multiple of the model's shocks in the cloud."""
     jitter: float
     """As a share of each state's standard deviation."""
+    stray: float = 0.6
+    """The same for the points that are jittered most."""
     settled: float = 0.5
     """The iteration ends at a step below this share of what the basis leaves unexplained."""
     trimmed: float = 0.0
@@ -29,10 +35,34 @@ class Effort:
     """The share, its deepest, that for the most part keeps the expectations with which it began."""
     thrift: float = 0.0
     """Lessens the weight of deep points, on which a basis that is too small would spend itself."""
+    robust: bool = False
+    """Whether wild points count for less. With more states, the rim needs all its weight."""
+    tuned: bool = False
+    """Whether the atoms are turned and shifted to suit the expectations."""
+    descents: int = 0
+    """If any, so many steps lessen the fit's error, in place of a search for a fixed point."""
 
-    def tamer(self) -> "Effort":
-        """For a second try: less free to follow the solution where it runs away."""
-        return replace(self, widest=1.0, anchored=ANCHORED + 3 * self.anchored)
+    def approach(self) -> list["Effort"]:
+        """Up to this size, without a fixed point. The cloud has to follow, so it takes stages."""
+        return [
+            replace(
+                self,
+                products=int(share * self.products),
+                points=int(share * self.points),
+                nodes=self.nodes - 5,
+                ridge=4 * self.ridge,
+                thrift=0.0,
+                descents=descents,
+            )
+            for share, descents in _APPROACH
+        ]
+
+    def tries(self) -> list["Effort"]:
+        """Each has new draws. The last is less free to follow the solution where it runs away."""
+        tame = replace(self, widest=1.0, descents=0, anchored=ANCHORED + 3 * self.anchored)
+        if self.robust:
+            return [self, replace(self, stray=_FAR_STRAY), tame]
+        return [self, self, tame] if self.descents else [self, tame]
 
     def coarse(self) -> "Effort":
         """With as few nodes as a rule can have, which is enough for a Jacobian."""
@@ -42,14 +72,20 @@ class Effort:
         products, points = 2 * self.products, 5 * self.points // 2
         return replace(self, products=products, points=points, ridge=self.ridge / 5)
 
-    def work(self, passes: int) -> float:
+    def finest(self) -> "Effort":
+        """What more products add would otherwise go to states that hardly ever occur."""
+        return replace(self.richer(), thrift=0.5, jitter=0.04)
+
+    def work(self, passes: float) -> float:
         return passes * self.points * (self.nodes + 30) * (self.products + 900)
 
 
 def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> list[Effort]:
     """For raising the risk, and for each of two refinements."""
     products, fewest = min(50 * inputs + 8 * inputs**2, most_products), max(21, 3 * shocks)
-    points, has_many = max(14 * products, 1500), inputs > FEW_STATES
+    has_many = inputs > FEW_STATES
+    each = 24 if has_many else 14
+    points = max(each * products, 1500)
     last = Effort(
         products=products,
         points=points,
@@ -60,9 +96,11 @@ def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> lis
         jitter=0.07,
         settled=0.5 if has_many else 0.2,
         thrift=0.3 * has_many,
+        robust=inputs <= 3,
+        tuned=True,
     )
     part, nodes = min(products // 2, 400), max(last.nodes // 2, fewest)
-    middle = replace(last, products=part, points=max(14 * part, 750), nodes=nodes, reach=4.6)
+    middle = replace(last, products=part, points=max(each * part, 750), nodes=nodes, reach=4.6)
     rough = Effort(
         products=min(12 + 8 * inputs, 100),
         points=600 + 60 * inputs,
@@ -73,4 +111,4 @@ def efforts(inputs: int, shocks: int, most_products: int = MOST_PRODUCTS) -> lis
         jitter=0.2,
         trimmed=1e-3,
     )
-    return [rough, replace(middle, ridge=8e-5, settled=0.5), last]
+    return [rough, replace(middle, ridge=8e-5, settled=0.5, tuned=False), last]

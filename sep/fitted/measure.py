@@ -11,8 +11,7 @@ from sep.solve.fitted import FittedSolver, Periods, means
 
 COARSE_STEP = 3e-4
 """At a node, Newton ends after a step this small. The error is about its square."""
-PATTERNS = 2
-_NODES_A_TASK = 8192
+SOLVES_A_TASK = 8192
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 """`map`, perhaps on several threads."""
@@ -57,12 +56,12 @@ class Successors:
         moves = means(weights * np.isfinite(values).all(axis=2), values) - self.points[some, inputs]
         return np.asarray(np.ma.masked_invalid(moves).mean(axis=0).filled(0))
 
-    def response(self, fit: Fit) -> list[tuple[Array, Array]]:
+    def response(self, fit: Fit, patterns: int = 2) -> list[tuple[Array, Array]]:
         """How the terms' indices at the points move with the coefficients.
 
         Next period's indices move by the basis at each node, and the terms by their slopes there.
-        Few patterns across the nodes describe those slopes. For each pattern this gives its slopes
-        (points, terms, terms), and the basis summed over it (points, products).
+        Their mean and few `patterns` across the nodes describe those slopes. For each this gives
+        its slopes (points, terms, terms), and the basis summed over it (points, products).
         """
         solver, terms, forward = self.solver, len(fit.signs), self.solver.model.forward
 
@@ -79,17 +78,17 @@ class Successors:
             roots = np.sqrt(weights)[..., None]
             varying = roots * (slopes - means(weights, slopes)[:, None])
             varying = np.nan_to_num(varying / np.sqrt((slopes**2).mean(axis=(0, 1)) + 1e-300))
-            values, patterns = np.linalg.eigh(varying @ varying.mT)
-            patterns = (patterns * (values > 1e-8)[:, None])[:, :, ::-1][:, :, :PATTERNS]
-            patterns = roots * np.concatenate([roots, patterns], axis=2)
-            summed = patterns.mT.astype(np.float32) @ features.transpose(1, 2, 0).copy()
-            return [(patterns.mT @ slopes).reshape(len(weights), -1, terms, terms), summed]
+            values, shapes = np.linalg.eigh(varying @ varying.mT)
+            shapes = (shapes * (values > 1e-8)[:, None])[:, :, ::-1][:, :, :patterns]
+            shapes = roots * np.concatenate([roots, shapes], axis=2)
+            summed = shapes.mT.astype(np.float32) @ features.transpose(1, 2, 0).copy()
+            return [(shapes.mT @ slopes).reshape(len(weights), -1, terms, terms), summed]
 
         slopes, sums = map(np.concatenate, zip(*self._spread(measure, self._tasks()), strict=True))
         return list(zip(slopes.swapaxes(0, 1), sums.swapaxes(0, 1), strict=True))
 
     def _tasks(self) -> list[slice]:
-        stride = 4 * max(_NODES_A_TASK // (4 * self._rules[1].shape[1]), 1)
+        stride = 4 * max(SOLVES_A_TASK // (4 * self._rules[1].shape[1]), 1)
         return [slice(start, start + stride) for start in range(0, len(self.points), stride)]
 
     def _solve(self, fit: Fit, rows: slice, slopes: int = 0) -> tuple[Periods, Array]:

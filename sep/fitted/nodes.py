@@ -9,6 +9,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from sep.errors import InputError
 from sep.model.distributions import NORMAL, innovations, loadings
@@ -16,6 +17,10 @@ from sep.model.model import Array, Model
 from sep.solve.quadrature import Line, gauss_line, product
 
 VARIANTS = 16
+_FEW_SHOCKS, _MORE_VARIANTS = 3, 64
+"""With more shocks a rule errs more, and what is left of that in the mean of few would show."""
+_CROWDING = 1.5
+"""The standard deviation of the normal whose quantiles are a crowded line's nodes."""
 _SHORTEST_LINE = 8
 """Nodes along the first axis for each node of the others."""
 _MOST_COMPONENTS = 1024
@@ -37,11 +42,11 @@ def rules(
             f"shocks' distributions, and these have {count:,}"
         )
     parts = [zip(law.probabilities, law.means, law.stderrs, strict=True) for law in laws]
-    nodes, weights = [], []
+    nodes, weights, variants = [], [], VARIANTS if len(laws) <= _FEW_SHOCKS else _MORE_VARIANTS
     for component in itertools.product(*parts):
         chances, means, stderrs = np.array(component).T
         spread = np.eye(len(laws))[stderrs > 0] * stderrs
-        lines = [_normal(across @ spread.T, size // count, reach, random) for _ in range(VARIANTS)]
+        lines = [_normal(across @ spread.T, size // count, reach, random) for _ in range(variants)]
         if chances.all():
             nodes.append([means + line.nodes @ spread for line in lines])
             weights.append([chances.prod() * line.weights for line in lines])
@@ -54,11 +59,15 @@ def _normal(across: Array, size: int, reach: float, random: np.random.Generator)
     each = int(max(size, 3) ** (1 / max(count, 1)) + 1e-9)
     if count == 0 or (kinks == 0 and each >= 3):
         return product([_gauss(min(each, round(reach**2 / 2.6)))] * count)
-    if size < count and count > 3:  # only a rough Jacobian asks for so few
+    if size < count and count > _FEW_SHOCKS:  # only a rough Jacobian asks for so few
         return _pattern(count, size, reach, False, random)
-    others = _pattern(count - 1, size // _SHORTEST_LINE, reach, kinks > 1, random)
+    if count > _FEW_SHOCKS and 3 * count <= size < 2 * (count - 1) * _SHORTEST_LINE:
+        # On so short an even line, few nodes would have the weight, and miss most other axes.
+        others, line = _pattern(count - 1, 2 * count, reach, False, random), _crowded(size, random)
+    else:
+        others = _pattern(count - 1, size // _SHORTEST_LINE, reach, kinks > 1, random)
+        line = _even(max(size, 3 * len(others.weights), 9), reach, random)
     period = len(others.weights)
-    line = _even(max(size, 3 * period, 9), reach, random)
     turn = (np.arange(len(line.weights)) + random.integers(period)) % period
     nodes, weights = np.c_[line.nodes, others.nodes[turn]], line.weights * others.weights[turn]
     weights /= weights.sum()
@@ -91,6 +100,12 @@ def _pattern(
 
 def _gauss(size: int) -> Line:
     return gauss_line(NORMAL, size, needs_zero=False)
+
+
+def _crowded(size: int, random: np.random.Generator) -> Line:
+    nodes = _CROWDING * ndtri((np.arange(size) + random.uniform(0.2, 0.8)) / size)
+    density = np.exp(((nodes / _CROWDING) ** 2 - nodes**2) / 2)
+    return Line(nodes, density / density.sum())
 
 
 def _even(size: int, reach: float, random: np.random.Generator) -> Line:

@@ -59,10 +59,14 @@ def fit_for(model: Model, method: Method) -> Record | None:
     laws = {name: str(law) for name, law in model.distributions.items()}
     equations = (digest([*model.residuals, *(b.binds for b in model.bounds)]), model.unknowns)
     fit = _remembered(make, equations, model.shocks, laws, model.steady_state, model.covariance)
-    if fit["shortfall"]:
-        message = f"the fit of {model.name} {fit['shortfall']}; see each variable's method_error"
-        warnings.warn(message, SepWarning, stacklevel=2)
+    _warn_of(fit["shortfall"], f"the fit of {model.name}")
     return fit
+
+
+def _warn_of(shortfall: str, which: str) -> None:
+    if shortfall:
+        message = f"{which} {shortfall}; see each variable's method_error"
+        warnings.warn(message, SepWarning, stacklevel=3)
 
 
 def covering(
@@ -76,6 +80,7 @@ def covering(
         return engine
     known = {0: np.zeros((0, paths[0].shape[1])), **(known or {})}
     visits: list[tuple[Array, Array]] = []
+    told = (engine.fit or {})["shortfall"]
     for widenings in range(_MOST_WIDENINGS + 1):
         found = []
         for surprises in paths:
@@ -87,6 +92,8 @@ def covering(
         if (wider := _widened(engine, visits)) is engine:
             break
         engine = wider
+    if (shortfall := (engine.fit or {})["shortfall"]) != told:
+        _warn_of(shortfall, f"the fit of {engine.model.name}, widened to the states of this run,")
     return engine
 
 

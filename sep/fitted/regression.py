@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sep.algebra.basis import logged
+from sep.algebra.basis import LINE, Atoms, Basis, logged
 from sep.fitted.cloud import Cloud, NoFit, linear_fit, whitening
 from sep.fitted.effort import Effort
-from sep.fitted.measure import Successors
+from sep.fitted.measure import Spread, Successors
 from sep.fitted.selection import Design, select
+from sep.fitted.tuning import tuned
 from sep.kernel.fitted import Fit, indices_of
 from sep.model.model import Array
 
@@ -19,6 +20,15 @@ USUALLY_LOST = 5e-5
 """There is no fit if that chance is larger at most points, as under a disaster too deep."""
 LEANING = 0.25
 """The power of its real weight by which a point's error is multiplied; 0.5 would be neutral."""
+_LEANING_TO_DEPTH = 0.15
+"""The same without a fixed point, where the errors of rare states are the ones that stay."""
+RAREST = 3e-4
+"""Without a fixed point, errors hardly count in the deepest points, this share of the cloud."""
+_ROUNDS = ((0.2, 6), (0.4, 6), (0.8, 5))
+"""The share of the products, and the steps of tuning."""
+_TAME, _WILDEST = 1e-5, 300.0
+"""An error under this share of an index's standard deviation is not wild; and a wild point, such as
+a disaster that the earlier fit never saw, keeps at least one part in so many of its weight."""
 _POSITIVE = 0.05
 """A logarithm is considered for an input that stays above this share of its mean."""
 
@@ -39,7 +49,13 @@ class Regression:
 
     @classmethod
     def of(
-        cls, cloud: Cloud, successors: Successors, mass: Array, fit: Fit, effort: Effort
+        cls,
+        cloud: Cloud,
+        successors: Successors,
+        mass: Array,
+        fit: Fit,
+        effort: Effort,
+        spread: Spread,
     ) -> "Regression":
         """Of the expectations that follow from `fit`. `successors` keeps only the points used."""
         measured = successors.expectations(fit)
@@ -60,11 +76,16 @@ class Regression:
         successors.keep(kept)
         relative = depths[inner] / (np.quantile(depths, 0.7) + 1e-300)
         weights = mass[kept] ** LEANING / (1 + relative**2) ** effort.thrift
-        atoms, first = (
-            cloud.atoms(inputs[kept], logs, misfit[inner]),
-            indices_of(measured[kept], signs),
-        )
-        design = select(atoms, inputs[kept], weights, first, effort.products, effort.ridge)
+        if effort.descents:  # their errors will stay, so the basis is not spent on them
+            weights = mass[kept] ** _LEANING_TO_DEPTH / np.hypot(1, RAREST / rarity[inner]) ** 0.5
+        first = indices_of(measured[kept], signs)
+        earlier = indices_of(fit.expectations(inputs[kept]), signs)
+        if effort.robust:
+            weights /= _wildness(first, earlier, weights)
+        atoms = cloud.atoms(inputs[kept], logs, misfit[inner])
+        start = _carried(fit.basis, atoms) if effort.descents else Basis(atoms, [])
+        design = _design(start, inputs[kept], weights, first, effort, spread)
+        _require_sane(design, first * weights[:, None], earlier * weights[:, None], weights)
         return cls(design, signs, cloud, fit.orientation, first, mass[kept], weights, rarity[inner])
 
     def on(self, kept: np.ndarray) -> "Regression":
@@ -88,6 +109,46 @@ class Regression:
         return Fit(
             self.design.basis, coefficients, self.signs, cloud.guess, cloud.centre, self.orientation
         )
+
+
+def _require_sane(design: Design, targets: Array, earlier: Array, weights: Array) -> None:
+    """One enormous target can ruin least squares at all the other points."""
+    fitted = design.orthonormal.T @ (design.orthonormal @ targets)
+    now, before = (np.nanmedian(np.abs(targets - x), axis=0) for x in (fitted, earlier))
+    spread = np.nanstd(earlier / weights[:, None], axis=0) * np.median(weights)
+    if (now > 30 * before + 0.01 * spread + 1e-9 * np.median(np.abs(targets), axis=0)).any():
+        raise NoFit("a few states with extreme expectations upset its regression")
+
+
+def _wildness(measured: Array, earlier: Array, weights: Array) -> Array:
+    """At least 1. A few points at which the earlier fit is wild would hide all else in a sum."""
+    misses = measured - earlier
+    misses = np.abs(misses - np.nanmedian(misses, axis=0)) * weights[:, None]
+    usual = 3 * np.nanquantile(misses, 0.95, axis=0) + _TAME * weights.mean() * measured.std(axis=0)
+    return np.asarray(np.clip(np.nan_to_num(misses / usual).max(axis=1), 1, _WILDEST))
+
+
+def _carried(earlier: Basis, atoms: Atoms) -> Basis:
+    """The earlier basis with these atoms' lines, if it has such atoms, so that tuning adds up."""
+    same = np.array_equal
+    if not (same(atoms.logs, earlier.atoms.logs) and same(atoms.kinds, earlier.atoms.kinds)):
+        return Basis(atoms, [])
+    maps = np.where((atoms.kinds == LINE)[:, None], atoms.maps, earlier.atoms.maps)
+    return Basis(replace(atoms, maps=maps), earlier.products)
+
+
+def _design(
+    basis: Basis, inputs: Array, weights: Array, targets: Array, effort: Effort, spread: Spread
+) -> Design:
+    """A tuned basis grows in rounds, each on its share of the points."""
+    for share, steps in _ROUNDS if effort.tuned else ():
+        if share * effort.products < 0.9 * len(basis.products):  # a carried basis is past it
+            continue
+        rows = np.diff(np.floor(share * np.arange(len(inputs) + 1))) > 0
+        some = inputs[rows], weights[rows], targets[rows]
+        basis = select(basis, *some, int(share * effort.products), effort.ridge).basis
+        basis = tuned(basis, *some, effort.ridge, steps, spread)
+    return select(basis, inputs, weights, targets, effort.products, effort.ridge)
 
 
 def _share_beyond(values: Array, mass: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sep.algebra.basis import HINGE, LINE, Atoms, Basis, Product
+from sep.algebra.basis import HINGE, LINE, Basis, Product
 from sep.model.model import Array
 
 GROWTH = 0.3
@@ -13,6 +13,8 @@ NOISE = 2.5
 """A product must explain so many times more than one that fits only noise."""
 LEAST_SUPPORT = 20
 """What is new in a product must rest on about so many points, or it would feed on itself there."""
+_FEW_POINTS, _DECISIVE = 4, 0.3
+"""Failing that, so few will do if it explains this share of the rest, as after a rare disaster."""
 _EXACT = 1e-12
 
 
@@ -25,14 +27,16 @@ class Design(NamedTuple):
 
 
 def select(
-    atoms: Atoms, inputs: Array, weights: Array, targets: Array, size: int, ridge: float
+    start: Basis, inputs: Array, weights: Array, targets: Array, size: int, ridge: float
 ) -> Design:
     """Forward selection of up to `size` products beyond the linear ones, in growing batches.
 
-    Each batch tries chosen products times one more atom. A cheap score ranks all of those, and
-    the best compete by their exact gains. A coefficient costs `ridge` times its size, as if it
-    were an error, since large ones that cancel at the points do not cancel just beyond them.
+    The first batch is the products of `start`, if it has any. Each other tries chosen products
+    times one more atom. A cheap score ranks all of those, and the best compete by their exact
+    gains. A coefficient costs `ridge` times its size, as if it were an error, since large ones
+    that cancel at the points do not cancel just beyond them.
     """
+    atoms, given = start.atoms, start.products
     values, hinges = atoms(inputs), set(np.flatnonzero(atoms.kinds == HINGE).tolist())
     products: list[Product] = [(), *((int(a),) for a in np.flatnonzero(atoms.kinds == LINE))]
     factors = [int(a) for a in np.flatnonzero(atoms.kinds != LINE) if values[a].std() > 1e-4]
@@ -69,6 +73,9 @@ def select(
                 tried[product] = None
                 if len(tried) >= 2 * wanted + 100:
                     break
+        if given:
+            tried, given = dict.fromkeys(p for p in given if p not in barred), []
+            wanted = min(len(tried), size - count)
         if not tried:
             break
         names, raw = list(tried), weighted(list(tried))
@@ -80,9 +87,18 @@ def select(
         barred.update(names[k] for k in np.flatnonzero(np.diag(gram) <= 1.1 * penalty**2))
         squares = raw * raw
         support = squares.sum(axis=1) ** 2 / (np.einsum("ij,ij->i", squares, squares) + 1e-300)
-        overlaps[support < LEAST_SUPPORT] = 0
-        barred.update(names[k] for k in np.flatnonzero(support < LEAST_SUPPORT))
-        chosen, factor_of = _best(gram, overlaps, wanted, NOISE / len(inputs))
+        gains = (overlaps**2).max(axis=1, initial=0) / np.diag(gram)
+        is_thin, is_decisive = (
+            support < LEAST_SUPPORT,
+            (support > _FEW_POINTS) & (gains > _DECISIVE),
+        )
+        barred.update(names[k] for k in np.flatnonzero(is_thin & ~is_decisive))
+        for allowed in (~is_thin, is_decisive):
+            chosen, factor_of = _best(
+                gram, overlaps * allowed[:, None], wanted, NOISE / len(inputs)
+            )
+            if chosen:
+                break
         if not chosen:
             break
         new = slice(count, count + len(chosen))

@@ -14,7 +14,8 @@ from sep.fitted import nodes
 from sep.fitted.cloud import Cloud, NoFit
 from sep.fitted.effort import Effort
 from sep.fitted.iteration import settle
-from sep.fitted.measure import Successors
+from sep.fitted.measure import Spread, Successors
+from sep.fitted.nearest import nearest
 from sep.fitted.regression import Regression
 from sep.kernel.fitted import Fit
 from sep.model.model import Array
@@ -27,6 +28,8 @@ TOLERATED = 10.0
 NEGLIGIBLE = 1e-3
 """It also holds if its error is under this share of an index's standard deviation."""
 _CHECKED_POINTS = 500
+_TUNING = 0.3
+"""What a step of it costs, in passes over the nodes."""
 _SECONDS_A_LINE = 2.0
 log = logging.getLogger("sep.fit")
 
@@ -49,28 +52,49 @@ class Stages:
         self._began = self._told = time.monotonic()
         self._done = self._left = 0.0
         self._doing = ""
+        self._stress = np.ones(len(solver.split.terms))
 
     def announce(self, doing: str, work: float) -> None:
         """`work` is all that is expected from now on."""
         self._doing, self._left = doing, work
 
+    def spread(self, work: float) -> Spread:
+        """Over the threads. Each call counts as so much `work` done."""
+
+        def each(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
+            tasks, results = list(tasks), []
+            for result in self._threads.map(function, tasks):
+                results.append(result)
+                self._advance(work / len(tasks))
+            return results
+
+        return each
+
     @_regular()
     def settled(
         self, fit: Fit, cloud: Cloud, effort: Effort, risk: float = 1.0, patience: float = 1.0
     ) -> Fit:
-        """The fit on this cloud that reproduces itself, starting from the one given."""
-        points, mass = cloud.points(effort.points, effort.jitter, self.random)
+        """The fit on this cloud that reproduces itself, or comes nearest, from the one given."""
+        points, mass = cloud.points(effort, self.random)
         fine = self._successors(points, cloud, effort, risk)
-        regression = Regression.of(cloud, fine, mass, fit, effort)
+        regression = Regression.of(
+            cloud, fine, mass, fit, effort, self.spread(effort.work(_TUNING))
+        )
         coarse = self._successors(fine.points, cloud, effort.coarse(), risk)
-        return self.solver.oriented(settle(regression, fine, coarse, effort, patience))
+        if effort.descents:
+            fit, self._stress = nearest(regression, fine, coarse, effort.descents, self._stress)
+        else:
+            fit = settle(regression, fine, coarse, effort, patience)
+        return self.solver.oriented(fit)
 
     @_regular()
     def before(self, later: Fit, cloud: Cloud, ahead: Cloud, known: Array, effort: Effort) -> Fit:
         """The fit for a period whose successor has the fit `later`, and the shocks `known` too."""
-        points, mass = cloud.points(effort.points, effort.jitter, self.random)
+        points, mass = cloud.points(effort, self.random)
         fine = self._successors(points, ahead, effort, known=known)
-        regression = Regression.of(cloud, fine, mass, later, effort)
+        regression = Regression.of(
+            cloud, fine, mass, later, effort, self.spread(effort.work(_TUNING))
+        )
         return regression.fit(regression.project(regression.first)[0])
 
     def checked(
@@ -101,15 +125,8 @@ class Stages:
         shocks, weights = nodes.rules(
             self.model, cloud.across, effort.nodes, effort.reach, self.random
         )
-
-        def spread(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
-            tasks, results = list(tasks), []
-            for result in self._threads.map(function, tasks):
-                results.append(result)
-                self._advance(effort.work(1) / len(tasks))
-            return results
-
-        return Successors(self.solver, points, (known + risk * shocks, weights), spread)
+        rules = known + risk * shocks, weights
+        return Successors(self.solver, points, rules, self.spread(effort.work(1)))
 
     def _advance(self, work: float) -> None:
         self._done, self._left = self._done + work, max(self._left - work, 0.9 * self._left)

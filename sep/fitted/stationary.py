@@ -22,8 +22,8 @@ from sep.solve.rules import UnstableWithBound, first_order
 IMPATIENT = 0.8
 """The foresight of the first stage, where it starts from constant expectations."""
 _MOST_ROUNDS = 12
-_PASSES = 6
-"""Over a stage's nodes, as a rule."""
+_PASSES, _A_CLOUD = 7, 0.5
+"""What a stage costs as a rule, and what its cloud does, in passes over its nodes."""
 _CHEAP, _PRECISE = (2, 3), 2e-4
 """With so many states, a third refinement follows a change of more standard deviations."""
 _RAREST = 0.004
@@ -68,15 +68,11 @@ class Stationary:
             nonlocal why
             self._announce(f"at {risk:.0%} of the risk", self._efforts)
             try:
-                return self._rough(last, risk, patience if last is start else 1.0)
+                return self._held(last, risk, patience if last is start else 1.0)
             except NoFit as error:
                 why = f"at {risk:.0%}, {error}"
                 log.debug("%s", why)
-                if self._anchored or self._moving <= FEW_STATES:
-                    return None
-                # With many states, the rim of the cloud is too thin to hold the solution there.
-                self._anchored = ANCHORED
-                return attempt(risk, last)
+                return None
 
         risk, fit = raise_share(attempt, start, stride=0.5 * patience**4, shortest=0.03)
         if 0 < risk < 1:  # the fault may be the small basis's, and not the model's
@@ -103,15 +99,25 @@ class Stationary:
             self._reach = reach
             self._announce("widening it to the states of this run", self._efforts)
             try:
-                return self._rough(last, 1.0, 1.0)
+                return self._held(last, 1.0, 1.0)
             except NoFit:
-                self._anchored = ANCHORED * (len(self._margin) > FEW_STATES)
                 return None
 
+        self._moving = len(self._margin)
         self._reach, fit = raise_share(attempt, fit, stride=1.0, shortest=0.2, most=8)
         with contextlib.suppress(NoFit):
             return self._refined(fit) if self._reach else None
         return None
+
+    def _held(self, fit: Fit, risk: float, patience: float) -> Fit:
+        """A rough fit; anchored from now on if it runs away and has many states."""
+        try:
+            return self._rough(fit, risk, patience)
+        except NoFit:
+            if self._anchored or self._moving <= FEW_STATES:
+                raise
+        self._anchored = ANCHORED  # the rim of the cloud is too thin to hold the solution there
+        return self._rough(fit, risk, patience)
 
     def _rough(self, fit: Fit, risk: float, patience: float) -> Fit:
         """Until the cloud on which it was made is the one that it makes."""
@@ -141,6 +147,8 @@ class Stationary:
         """The last two fits share no draw, so their difference is about the earlier one's error."""
         shocks, fits, shortfall = len(innovations(self._model)), [rough], ""
         coarsest, *finer = efforts(self._moving, shocks)
+        finer = finer[-1].approach() if self._anchored else finer
+        planned = 1 + len(finer)
         while finer:
             self._announce(f"refinement {len(fits)}", finer)
             effort = replace(finer.pop(0), anchored=self._anchored)
@@ -148,21 +156,22 @@ class Stationary:
                 shortfall = "could not be refined, as the solution runs away in rare states"
                 break
             fits.append(fit)
-            if finer and len(fit.coefficients) < effort.products:  # it had no use for more
+            has_use_for_more = effort.descents or len(fit.coefficients) >= effort.products
+            if finer and not has_use_for_more:
                 useful = min(max(5 * len(fit.coefficients) // 2, 60), finer[0].products)
                 finer = efforts(self._moving, shocks, useful)[-1:]
             if len(fits) == 3 and self._moving in _CHEAP and self._errors(fits)[1] > _PRECISE:
-                finer = [effort.richer()]
+                finer = [effort.finest()]
         if len(fits) == 1:
             fits.insert(0, self._rough(rough, 1.0, 1.0))
         cloud, calm = self._cloud(fits[-1], coarsest), np.zeros(len(self._model.shocks))
         checked, errors = self._stages.checked(fits[-1], fits[-1], cloud, cloud, calm, effort)
         apart, in_sizes = self._errors(fits)
-        shortfall *= len(fits) < 3
+        shortfall *= len(fits) < planned
         if self._anchored and not shortfall:
             shortfall = (
-                f"holds back the deepest {self._anchored:.0%} of its states, where the solution "
-                "runs away, so it understates the risk of the worst spells"
+                "holds back its deepest states, where the solution runs away, so it understates "
+                "the risk of the worst spells"
             )
         if in_sizes > _VAGUE:
             shortfall = (
@@ -171,9 +180,11 @@ class Stationary:
         return Found(checked, errors + apart, shortfall)
 
     def _refinement(self, fit: Fit, effort: Effort, coarsest: Effort) -> Fit | None:
-        for each in (effort, effort.tamer()):
+        for each in effort.tries():
             try:
-                cloud = self._cloud(fit, each)
+                # Deep spells are few, so twice the periods are drawn if their errors are to count.
+                drawn = replace(each, points=2 * each.points) if each.descents else each
+                cloud = self._cloud(fit, drawn)
                 margin = np.minimum(self._margin, 2 * cloud.inputs.std(axis=0))
                 finer = self._stages.settled(fit, replace(cloud, margin=margin), each)
                 self._cloud(finer, coarsest)
@@ -195,8 +206,9 @@ class Stationary:
         self._stages.announce(doing, sum(effort.work(_PASSES) for effort in left))
 
     def _cloud(self, fit: Fit, effort: Effort, risk: float = 1.0) -> Cloud:
+        spread = self._stages.spread(effort.work(_A_CLOUD))
         first, *others = (
-            Cloud.simulated(self._solver, fit, *x, 8 * effort.points)
+            Cloud.simulated(self._solver, fit, *x, 8 * effort.points, spread)
             for x in self._paths(fit, effort, risk)
         )
         return sum(others, first)

@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from sep import cache
-from sep.algebra.basis import Basis, logged, without
+from sep.algebra.basis import Basis, logged
 from sep.algebra.expression import (
     ONE,
     Array,
@@ -29,7 +29,7 @@ from sep.kernel.build import SOURCE
 from sep.kernel.elimination import sparse_order
 from sep.kernel.emit import emit
 from sep.kernel.guards import floored, guarded
-from sep.kernel.layout import BLOCK, FITTED_LANES, FittedSlots
+from sep.kernel.layout import FITTED_LANES, FittedSlots
 from sep.kernel.lowering import lower
 from sep.kernel.machine import LoadedCode, compile_ir, target_cpu, toolchain
 from sep.kernel.program import Program, carry, row, shared
@@ -69,28 +69,18 @@ class Fit:
 
     @cached_property
     def tables(self) -> dict[str, np.ndarray | int]:
-        """A derivative by an atom is a sum over products too, so the driver only adds up rows."""
-        atoms, number = self.basis.atoms, self.basis.closure
-        used = sorted({atom for product in self.basis.products for atom in product})
-        rows: dict[int, list[tuple[int, int, int]]] = {atom: [] for atom in [-1, *used]}
-        for k, product in enumerate(self.basis.products):
-            rows[-1].append((number[product], k, 1))
-            for atom in set(product):
-                rows[atom].append((number[without(product, atom)], k, product.count(atom)))
-        features, sources, powers = np.concatenate(list(rows.values())).T
-        blocks = -(-len(self.signs) // BLOCK)
-        weights = np.zeros((len(features), blocks * BLOCK))
-        weights[:, : len(self.signs)] = self.coefficients[sources] * powers[:, None]
+        atoms, tree = self.basis.atoms, self.basis.tree
+        used = np.unique(tree.atoms[1:])
         return {
             "atom_count": len(used),
             "kinds": atoms.kinds[used],
             "maps": atoms.maps[used],
-            "feature_count": len(number),
-            "parents": np.array([number[product[:-1]] for product in number]),
-            "last_atoms": np.searchsorted(used, [max(product, default=0) for product in number]),
-            "entry_starts": np.cumsum([0, *[len(each) for each in rows.values()] * blocks]),
-            "entry_features": np.tile(features, blocks),
-            "entry_weights": np.concatenate(np.hsplit(weights, blocks)),
+            "feature_count": len(tree.parents),
+            "depth_count": int(tree.depths.max()) + 1,
+            "parents": tree.parents,
+            "last_atoms": np.searchsorted(used, tree.atoms),
+            "depths": np.append(tree.depths, 0),
+            "coefficients": self.basis.by_node(self.coefficients),
             "guess": self.guess,
             "centre": self.centre,
         }

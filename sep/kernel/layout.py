@@ -110,8 +110,6 @@ def _padded(length: int) -> int:
 FITTED_LANES = 4
 FITTED_STEPS = 12
 """Newton steps in one attempt. A count above this means that the regimes were tried in turn."""
-BLOCK = 8
-"""A fit's terms are summed so many at a time."""
 
 
 @dataclass(frozen=True)

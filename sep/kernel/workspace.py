@@ -130,19 +130,25 @@ class FittedWorkspace(Shared):
 
     integers = (
         *("variables", "shock_count", "input_count", "term_count", "lag_count", "atom_count"),
-        *("feature_count", "report_count", "kink_count", "regime_count", "row_length"),
+        *(
+            "feature_count",
+            "report_count",
+            "kink_count",
+            "regime_count",
+            "row_length",
+            "depth_count",
+        ),
         *(f"at_{name}" for name in FittedSlots.__annotations__),
         *("read_inputs", "linearise", "differentiate", "report"),  # addresses
         *("paths", "periods", "chained", "warm", "slope_count"),
     )
     reals = ("tolerance", "orientation")
     integer_arrays = (
-        *("lags", "column_of", "kinds", "parents", "last_atoms", "entry_starts", "entry_features"),
-        *("nonzeros", "steps_out"),
+        *("lags", "column_of", "kinds", "parents", "last_atoms", "depths", "nonzeros", "steps_out"),
     )
     real_arrays = (
         *("row", "matrix", "shared", "atoms", "features", "sums", "steps", "guesses", "misses"),
-        *("maps", "entry_weights", "guess", "centre", "unit", "regimes"),
+        *("maps", "coefficients", "guess", "centre", "unit", "regimes", "by_atom"),
         *("states_in", "shocks_in", "values_out", "reports_out", "slopes_out"),
     )
     _fields_ = fields(integers, reals, integer_arrays, real_arrays)

@@ -70,17 +70,24 @@ def reported(model: Model) -> list[Reported]:
     return _found[model]
 
 
+def lags_of(state: Array, values: Array) -> Array:
+    return np.concatenate([state[..., None, :], values[..., :-1, :]], axis=-2)
+
+
 def mark_undefined(model: Model, state: Array, values: Array, shocks: Array) -> None:
-    """Put NaN into the consecutive periods `values`, as far as their own values show the need."""
+    """Put NaN into the consecutive periods `values`, as far as their own values show the need.
+
+    Each array may have a first axis for several paths.
+    """
     for each in reported(model):
-        lags, shocks = np.vstack([state, values[:-1]]), shocks[: len(values)]
+        lags, shocks = lags_of(state, values), shocks[..., : values.shape[-2], :]
         if each.expects:
-            missing = np.zeros(len(values), bool)
+            missing = np.zeros(values.shape[:-1], bool)
             for x in symbols([each.residual]):
                 if x.shift <= 0 and x.name in model.position:
-                    missing |= np.isnan((lags if x.shift else values)[:, model.position[x.name]])
+                    missing |= np.isnan((lags if x.shift else values)[..., model.position[x.name]])
         else:
-            missing = np.isnan(model.evaluate(each.marker, lags, values, None, shocks)[:, 0])
+            missing = np.isnan(model.evaluate(each.marker, lags, values, None, shocks)[..., 0])
         values[missing, each.column] = np.nan
 
 

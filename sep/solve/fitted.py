@@ -9,7 +9,7 @@ from sep.algebra.expression import ZERO, Array, Evaluator, symbol
 from sep.algebra.gradient import gradients
 from sep.kernel.driver.load import load_driver
 from sep.kernel.fitted import PROGRAMS, Fit, FittedKernel
-from sep.kernel.layout import BLOCK, FITTED_LANES, FITTED_STEPS
+from sep.kernel.layout import FITTED_LANES, FITTED_STEPS
 from sep.kernel.machine import target_cpu
 from sep.kernel.system import Integers
 from sep.kernel.workspace import FittedWorkspace, aligned_zeros
@@ -88,7 +88,8 @@ class FittedSolver:
             "matrix": size * kernel.row_length,
             "atoms": 2 * work.atom_count,
             "features": work.feature_count,
-            "sums": BLOCK,
+            "sums": work.depth_count * terms + 1,
+            "by_atom": work.atom_count * terms,
         } | dict.fromkeys(("steps", "guesses", "misses"), size)
         work.set(**{name: aligned_zeros(FITTED_LANES * count) for name, count in vectors.items()})
         work.set(shared=kernel.shared_values(fit), nonzeros=np.zeros(size), tolerance=step)

@@ -20,8 +20,8 @@ from sep.kernel.driver.vectors import (
     spread,
     store,
 )
-from sep.kernel.layout import BLOCK, FITTED_STEPS
 from sep.kernel.layout import FITTED_LANES as LANES
+from sep.kernel.layout import FITTED_STEPS
 from sep.kernel.workspace import FittedWorkspace
 
 Work = native.Work
@@ -60,44 +60,49 @@ def evaluate_features(w: Work) -> None:
         store(features, k, load(features, w.parents[k]) * load(atoms, 2 * w.last_atoms[k]))
 
 
-@compiled("", "i")
-def sum_entries(w: Work, table_row: int) -> None:
-    """A block of terms' values, or their derivatives by one atom: each a sum over products."""
-    a = b = c = d = e = f = g = h = spread(0.0)
-    for entry in range(w.entry_starts[table_row], w.entry_starts[table_row + 1]):
-        x, k = load(w.features, w.entry_features[entry]), at(w.entry_weights, BLOCK * entry)
-        a, b, c, d = a + k[0] * x, b + k[1] * x, c + k[2] * x, d + k[3] * x
-        e, f, g, h = e + k[4] * x, f + k[5] * x, g + k[6] * x, h + k[7] * x
-    store(w.sums, 0, a)
-    store(w.sums, 1, b)
-    store(w.sums, 2, c)
-    store(w.sums, 3, d)
-    store(w.sums, 4, e)
-    store(w.sums, 5, f)
-    store(w.sums, 6, g)
-    store(w.sums, 7, h)
+@compiled("")
+def sum_features(w: Work) -> None:
+    """Horner's scheme from the leaves up: each term's index, and its derivative by each atom."""
+    terms, sums, by_atom, features = w.term_count, w.sums, w.by_atom, w.features
+    parents, last_atoms, depths, atoms = w.parents, w.last_atoms, w.depths, w.atoms
+    for slot in range(w.depth_count * terms):
+        store(sums, slot, spread(0.0))
+    for slot in range(w.atom_count * terms):
+        store(by_atom, slot, spread(0.0))
+    coefficients = w.coefficients
+    for k in range(w.feature_count - 1, 0, -1):
+        atom, parent = load(atoms, 2 * last_atoms[k]), load(features, parents[k])
+        own, below = at(coefficients, k * terms), at(sums, LANES * depths[k] * terms)
+        above, slopes = at(below, -LANES * terms), at(by_atom, LANES * last_atoms[k] * terms)
+        if depths[k + 1] <= depths[k]:  # a leaf
+            for j in range(terms):
+                store(above, j, load(above, j) + own[j] * atom)
+                store(slopes, j, load(slopes, j) + own[j] * parent)
+            continue
+        for j in range(terms):
+            factor = own[j] + load(below, j)
+            store(below, j, spread(0.0))
+            store(above, j, load(above, j) + factor * atom)
+            store(slopes, j, load(slopes, j) + factor * parent)
+    for j in range(terms):
+        store(w.row, w.at_index + j, coefficients[j] + load(sums, j))
 
 
 @compiled("")
 def evaluate_fit(w: Work) -> None:
-    row, inputs, terms, table_row = w.row, w.input_count, w.term_count, 0
-    call(w.read_inputs, (row, w.matrix, w.shared))
+    inputs, terms, by_input = w.input_count, w.term_count, at(w.row, LANES * w.at_slope)
+    call(w.read_inputs, (w.row, w.matrix, w.shared))
     evaluate_features(w)
-    for slot in range(w.at_slope, w.at_slope + inputs * terms):
-        store(row, slot, spread(0.0))
-    for first in range(0, terms, BLOCK):
-        count = min(BLOCK, terms - first)
-        sum_entries(w, table_row)
-        for j in range(count):
-            store(row, w.at_index + first + j, load(w.sums, j))
-        for atom in range(w.atom_count):
-            sum_entries(w, table_row + 1 + atom)
+    sum_features(w)
+    for slot in range(inputs * terms):
+        store(by_input, slot, spread(0.0))
+    for atom in range(w.atom_count):
+        weights, by_atom = at(w.maps, atom * (inputs + 1)), at(w.by_atom, LANES * atom * terms)
+        own_slope = load(w.atoms, 2 * atom + 1)
+        for j in range(terms):
+            slope = own_slope * load(by_atom, j)
             for i in range(inputs):
-                weight = w.maps[atom * (inputs + 1) + i] * load(w.atoms, 2 * atom + 1)
-                slopes = at(row, LANES * (w.at_slope + i * terms + first))
-                for j in range(count):
-                    store(slopes, j, load(slopes, j) + weight * load(w.sums, j))
-        table_row += 1 + w.atom_count
+                store(by_input, i * terms + j, load(by_input, i * terms + j) + weights[i] * slope)
 
 
 @compiled("", "i")
