@@ -6,7 +6,9 @@ import pytest
 from scipy.stats import norm
 
 import sep
+from experiments._small_grids import Borrower, Smoother
 from experiments.adjemian_juillard_2025 import burnside
+from sep.euler.policies import measuring_rule
 from sep.fitted.obtain import engine_for
 from sep.inputs.draws import draw
 from tests.engines import DATA, distance, model_of, run, small_model
@@ -149,6 +151,23 @@ def test_options_with_two_bounds():
     assert np.abs(usual / truth - 1).mean() > 0.5
 
 
+def test_errors_of_a_fit_are_measured_finely_across_a_kink_in_many_shocks():
+    model = model_of(
+        "var p x; varexo e f g h; model; x = max(0, e + f + g + h - 0.25); p = x(+1); end;"
+        "shocks; var e = 0.01; var f = 0.01; var g = 0.01; var h = 0.01; end;"
+    )
+    rule = measuring_rule(model, [sep.Method(hybrid="fitted")], None, None)
+    found = rule.weights @ np.maximum(rule.nodes.sum(axis=1) - 0.25, 0)
+    assert found == pytest.approx(0.2 * norm.pdf(1.25) - 0.25 * norm.sf(1.25), rel=2e-3)
+
+
+def test_a_model_that_runs_away_in_deep_spells_gets_the_nearest_fit_and_a_warning():
+    with pytest.warns(sep.SepWarning, match="holds back its deepest states"):
+        errors = sep.accuracy("medium_nk", hybrid="fitted", periods=500).sel(equation="Bonds")
+    assert errors["periods_at_bound"] > 0 and errors["mean"] < -4.9
+    assert np.quantile(errors["log_error"], 0.98) < -3.5
+
+
 def test_a_unit_root_and_a_state_that_has_no_effect():
     model = small_model(
         "p x level old",
@@ -192,6 +211,25 @@ def test_paths_are_those_of_global_solutions_and_state_their_error(case):
     assert errors.mean() / 3 < found.attrs["method_error"] < 30 * errors.mean()
 
 
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+@pytest.mark.parametrize("parameters", [{"limit": 0.0}, {"beta": 0.95, "sigma": 0.02}])
+def test_other_borrowers(parameters):
+    row, borrower = true_case("borrowing_limit")[0], Borrower(**parameters)
+    shocks = np.random.default_rng(1).normal(0, borrower.sigma, (1000, 1))
+    found = run(sep.load("borrowing_limit", parameters=parameters), shocks, hybrid="fitted")
+    errors = row["scale"] * np.abs(found.values[:, 0] - borrower.consumption(shocks, fineness=4))
+    assert errors.mean() < row["mean"] and errors.max() < row["max"]
+
+
+def test_another_rule_that_smooths():
+    row, parameters = true_case("nk_smoothing")[0], {"smooth": 0.85, "sigma_d": 0.0045}
+    model = sep.load("nk_smoothing", parameters=parameters)
+    shocks = draw(model, 1, 0, 0, 1000)
+    found = sep.simulate(model, shocks=shocks, hybrid="fitted", workers=1)["infl"].values
+    errors = row["scale"] * np.abs(found - Smoother(**parameters).inflation(shocks))
+    assert errors.mean() < row["mean"] and errors.max() < row["max"]
+
+
 def test_what_the_bound_does_to_the_term_premium():
     row, model, shocks, truth = true_case("term_premium")
     unbounded = pd.read_csv(TRUE / "paths" / "term_premium_unbounded.csv")
@@ -200,9 +238,10 @@ def test_what_the_bound_does_to_the_term_premium():
     assert row["scale"] * errors.mean() < row["mean"] and row["scale"] * errors.max() < row["max"]
     assert errors.mean() / 3 < both["rate"].attrs["method_error"] < 30 * errors.mean()
     effect = -np.diff(both["term_premium"].mean("period").values)[0]
-    true_effect = truth["term_premium"].mean() - unbounded["term_premium"].mean()
-    # The reference's premium is itself off by 0.3 where the rate is high; see docs/fitted.md.
-    assert effect == pytest.approx(true_effect, abs=0.04)
+    # From `experiments.premium_on_a_grid`. The paths here give -0.460; see docs/fitted.md.
+    assert effect == pytest.approx(-0.479, abs=0.015)
+    free = both["term_premium"].values[1]
+    assert free.mean() == pytest.approx(unbounded["term_premium"].mean(), abs=0.005)
     assert both["binds_ZLB"].values[0].mean() == pytest.approx(
         (truth["rate"] <= 0).mean(), abs=6e-4
     )
