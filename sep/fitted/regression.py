@@ -115,7 +115,8 @@ def _require_sane(design: Design, targets: Array, earlier: Array, weights: Array
     """One enormous target can ruin least squares at all the other points."""
     fitted = design.orthonormal.T @ (design.orthonormal @ targets)
     now, before = (np.nanmedian(np.abs(targets - x), axis=0) for x in (fitted, earlier))
-    spread = np.nanstd(earlier / weights[:, None], axis=0) * np.median(weights)
+    spread = np.ptp(np.quantile(targets / weights[:, None], [0.1, 0.9], axis=0), axis=0)
+    spread *= np.median(weights)
     if (now > 30 * before + 0.01 * spread + 1e-9 * np.median(np.abs(targets), axis=0)).any():
         raise NoFit("a few states with extreme expectations upset its regression")
 

@@ -221,6 +221,18 @@ def test_other_borrowers(parameters):
     assert errors.mean() < row["mean"] and errors.max() < row["max"]
 
 
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_enormous_marginal_utility_in_stray_states_does_not_ruin_the_fit():
+    parameters, shocks = (
+        {"gamma": 5.0, "sigma": 0.02},
+        np.random.default_rng(1).normal(0, 0.02, (500, 1)),
+    )
+    found = run(sep.load("borrowing_limit", parameters=parameters), shocks, hybrid="fitted")
+    assert (
+        distance(found.values[:, 0], Borrower(**parameters).consumption(shocks, fineness=4)) < 3e-4
+    )
+
+
 def test_another_rule_that_smooths():
     row, parameters = true_case("nk_smoothing")[0], {"smooth": 0.85, "sigma_d": 0.0045}
     model = sep.load("nk_smoothing", parameters=parameters)
