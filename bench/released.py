@@ -1,4 +1,7 @@
-"""This checkout beside the first release, each in processes of its own, taking turns."""
+"""This checkout beside the first release, each in processes of its own, taking turns.
+
+Each figure is the best of its rounds, since a busy neighbour on the machine only ever adds time.
+"""
 
 import compileall
 import sys
@@ -14,6 +17,7 @@ from bench.tables import at_least, at_most, header
 from sep.examples import FOLDER
 
 ROUNDS = 3
+WARM_STARTS = 4
 _CHECKOUT = str(Path(__file__).parents[1])
 # What a run of one period takes is the set-up, and is left out.
 _PERIODS = """
@@ -53,7 +57,7 @@ def periods(release: str) -> None:
                 with np.load(Path(folder, "result.npz")) as result:
                     seconds.append(result["seconds"])
                     paths.append(result["path"])
-        ours, theirs = 1e3 * np.median(np.reshape(seconds, (ROUNDS, 2)), axis=0)
+        ours, theirs = 1e3 * np.reshape(seconds, (ROUNDS, 2)).min(axis=0)
         gap, ratios[name] = (
             np.max(np.abs(paths[0] - paths[1]) / (1 + np.abs(paths[1]))),
             theirs / ours,
@@ -71,13 +75,17 @@ def start(release: str) -> None:
     found = np.zeros((ROUNDS, 2, len(runs), 2))
     for turn, (python, source) in enumerate(_pythons(release) * ROUNDS):
         with tempfile.TemporaryDirectory() as folder:
-            for index, (count, _) in enumerate(runs):
+            for index, (count, cache) in enumerate(runs):
                 command = [python, "-m", "sep", "simulate", MODEL, f"--periods={count}"]
                 settings = {"PYTHONPATH": source, "SEP_CACHE_DIR": f"{folder}/{count}"}
-                usage = usage_of([*command, "--workers=1"], folder, **settings)
+                times = WARM_STARTS if (count, cache) == (1, "warm") else 1
+                each = [
+                    usage_of([*command, "--workers=1"], folder, **settings) for _ in range(times)
+                ]
+                usage = min(each, key=lambda usage: usage.cpu)
                 found[(*divmod(turn, 2), index)] = usage.cpu, usage.peak_megabytes
     names = [f"--periods {count}, {cache} cache" for count, cache in runs]
-    ours, theirs = np.median(found, axis=0)
+    ours, theirs = found.min(axis=0)
     header("a command", "s", "first release", "MB", "first release")
     for name, a, b in zip(names, ours, theirs, strict=True):
         print(f"| {name} | {a[0]:.2f} | {b[0]:.2f} | {a[1]:.1f} | {b[1]:.1f} |")
