@@ -16,7 +16,7 @@ from numba import njit
 from scipy.signal import lfilter
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from experiments._small_grids import fixed_point
+from experiments._small_grids import fixed_point, normal_chances
 
 Array = Any
 
@@ -24,7 +24,7 @@ GAMMA, CHI, ETA, THETA, XI = 2.0, 1.5, 2 / 3, 0.2, 0.75
 RHO_I, THETA_PI, RHO_A, DURATION = 0.73, 0.7, 0.9, 40
 ELASTICITY = (1 + THETA) / (THETA * ETA)
 OUTPUT = 10 ** ((1 - ETA) / ETA)
-CAPITAL, CONSUMPTION = 10 * OUTPUT, (1 - 0.17 - 10 * 0.02) * OUTPUT
+CONSUMPTION = (1 - 0.17 - 10 * 0.02) * OUTPUT
 CHI0 = ETA * OUTPUT / (1 + THETA) / CONSUMPTION**GAMMA
 
 CENTRES, WIDTHS = (0.0, -0.003, 0.0), (3.0, 0.008, 1.0)
@@ -184,9 +184,7 @@ class Solution:
             raise ArithmeticError(f"a period has no solution with technology at {a:.3f}")
 
     def _chances(self, a: Array) -> Array:
-        news = (self._technology - RHO_A * a[:, None]) / self._economy.stderr
-        density = np.exp(-(news**2) / 2)
-        return density / density.sum(axis=1, keepdims=True)
+        return normal_chances(RHO_A * a, self._technology, self._economy.stderr, np.inf)
 
     def _terms(self) -> Array:
         """(technology, term, point): what the welfare, Euler and two price equations expect."""

@@ -40,7 +40,7 @@ def _even(half_width: float, step: float) -> Array:
     return step * np.arange(-count, count + 1)
 
 
-def _chances(means: Array, grid: Array, stderr: float, reach: float) -> Array:
+def normal_chances(means: Array, grid: Array, stderr: float, reach: float) -> Array:
     """A row over `grid` for each mean, with nothing beyond `reach` standard deviations."""
     distance = (grid - np.atleast_1d(means)[:, None]) / stderr
     density = np.exp(-(distance**2) / 2) * (np.abs(distance) <= reach)
@@ -65,7 +65,7 @@ class Borrower:
         width = self.sigma * (0.2 + 3 * self.limit)
         ends = np.arcsinh(np.array([-savings, self.limit * np.expm1(zs[-1])]) / width)
         debts = self.limit + width * np.sinh(np.linspace(*ends, 250 * fineness))
-        chances = _chances(self.rho * zs, zs, self.sigma, reach)
+        chances = normal_chances(self.rho * zs, zs, self.sigma, reach)
 
         def borrowed(owed: Array, z: float, expected: Array) -> Array:
             c = (self.beta * self.R * expected) ** (-1 / self.gamma)
@@ -85,7 +85,9 @@ class Borrower:
         path, z, debt = [], 0.0, self.limit
         for (e,) in shocks:
             z, owed = self.rho * z + e, debt
-            debt = borrowed(owed, z, _chances(self.rho * z, zs, self.sigma, reach)[0] @ marginal)
+            debt = borrowed(
+                owed, z, normal_chances(self.rho * z, zs, self.sigma, reach)[0] @ marginal
+            )
             path.append(np.exp(z) + debt - self.R * owed)
         return np.array(path)
 
@@ -114,8 +116,8 @@ class Smoother:
         neutral, spread = np.log(self.target / self.beta), self.sigma_d / np.sqrt(1 - self.rho**2)
         ds = _even(reach * spread, self.sigma_d / fineness)
         ns = _even(width, self.sigma_r / fineness) - neutral  # also of w; the kink is a point
-        d_chances = _chances(self.rho * ds, ds, self.sigma_d, reach)
-        w_chances = _chances(self.smooth * ns, ns, self.sigma_r, reach)
+        d_chances = normal_chances(self.rho * ds, ds, self.sigma_d, reach)
+        w_chances = normal_chances(self.smooth * ns, ns, self.sigma_r, reach)
 
         def kept(gap: Array) -> Array:
             return 1 - self.adjust / 2 * gap**2
@@ -146,7 +148,9 @@ class Smoother:
         path, d, n = [], 0.0, 0.0
         for e_d, e_r in shocks:
             d = self.rho * d + e_d
-            w, _, gap = period(d, *(_chances(self.rho * d, ds, self.sigma_d, reach)[0] @ expected))
+            w, _, gap = period(
+                d, *(normal_chances(self.rho * d, ds, self.sigma_d, reach)[0] @ expected)
+            )
             n, gap = (np.interp(self.smooth * n + e_r, w, x) for x in (ns, gap))
             path.append(self.target * (1 + gap))
         return np.array(path)

@@ -13,7 +13,7 @@ from sep.engine.fit_record import read_tails
 from sep.errors import Failure, InputError, SolveError
 from sep.kernel.workspace import Outcome
 from sep.model.model import Array, Model
-from sep.model.reported import mark_undefined
+from sep.model.reported import lags_of, mark_undefined
 from sep.model.scale import variable_scale
 from sep.settings import Method
 from sep.solve.continuation import Problem, without_trailing_zeros
@@ -293,7 +293,7 @@ class Engine:
     def _block(self, marched: Marched, path: int, state: Array, shocks: Array) -> Block:
         values, model = marched.values[path], self.model
         count = len(values)
-        lags = np.vstack([state, values[:-1]])
+        lags = lags_of(state, values)
         binding = (
             model.evaluate(self._binds, lags, values, marched.leads[path], shocks[:count]) > 0.5
         )

@@ -7,9 +7,8 @@ import numpy as np
 
 from sep.algebra.basis import BENT, HINGE, HINGE_SPREAD, LINE, Atoms, logged
 from sep.fitted.effort import Effort
-from sep.fitted.measure import COARSE_STEP, SOLVES_A_TASK, Spread
+from sep.fitted.measure import COARSE_STEP, Spread, tasks
 from sep.kernel.fitted import Fit
-from sep.kernel.layout import FITTED_LANES
 from sep.model.distributions import innovations, loadings
 from sep.model.model import Array, Model
 from sep.solve.fitted import FittedSolver
@@ -96,14 +95,12 @@ class Cloud:
         cls, solver: FittedSolver, fit: Fit, states: Array, shocks: Array, most: int, spread: Spread
     ) -> "Cloud":
         """About so many periods, evenly spaced, of the paths from those states."""
-        stride = FITTED_LANES * max(SOLVES_A_TASK // (FITTED_LANES * shocks.shape[1]), 1)
 
-        def simulate(start: int) -> tuple[Array, Array, np.ndarray]:
-            some = slice(start, start + stride)
+        def simulate(some: slice) -> tuple[Array, Array, np.ndarray]:
             found = solver.solve(fit, states[some], shocks[some], chained=True, step=COARSE_STEP)
             return found.values, found.gaps, found.solved
 
-        parts = spread(simulate, range(0, len(states), stride))
+        parts = spread(simulate, tasks(*shocks.shape[:2]))
         values, gaps, solved = map(np.concatenate, zip(*parts, strict=True))
         if solved.mean() < 1 - MOST_UNSOLVED:
             raise NoFit("many simulated periods have no solution")

@@ -6,15 +6,22 @@ from typing import Any
 import numpy as np
 
 from sep.kernel.fitted import Fit
+from sep.kernel.layout import FITTED_LANES
 from sep.model.model import Array
 from sep.solve.fitted import FittedSolver, Periods, means
 
 COARSE_STEP = 3e-4
 """At a node, Newton ends after a step this small. The error is about its square."""
-SOLVES_A_TASK = 8192
+_SOLVES_A_TASK = 8192
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 """`map`, perhaps on several threads."""
+
+
+def tasks(paths: int, periods: int) -> list[slice]:
+    """The paths in parts for `Spread`, each of which fills the kernel's lanes."""
+    stride = FITTED_LANES * max(_SOLVES_A_TASK // (FITTED_LANES * periods), 1)
+    return [slice(start, start + stride) for start in range(0, paths, stride)]
 
 
 class Successors:
@@ -88,8 +95,7 @@ class Successors:
         return list(zip(slopes.swapaxes(0, 1), sums.swapaxes(0, 1), strict=True))
 
     def _tasks(self) -> list[slice]:
-        stride = 4 * max(SOLVES_A_TASK // (4 * self._rules[1].shape[1]), 1)
-        return [slice(start, start + stride) for start in range(0, len(self.points), stride)]
+        return tasks(len(self.points), self._rules[1].shape[1])
 
     def _solve(self, fit: Fit, rows: slice, slopes: int = 0) -> tuple[Periods, Array]:
         shocks, weights = (part[self._variants[rows]] for part in self._rules)

@@ -74,10 +74,11 @@ class Regression:
         inner = rarity >= effort.trimmed
         kept[kept] = inner
         successors.keep(kept)
-        relative = depths[inner] / (np.quantile(depths, 0.7) + 1e-300)
-        weights = mass[kept] ** LEANING / (1 + relative**2) ** effort.thrift
         if effort.descents:  # their errors will stay, so the basis is not spent on them
             weights = mass[kept] ** _LEANING_TO_DEPTH / np.hypot(1, RAREST / rarity[inner]) ** 0.5
+        else:
+            relative = depths[inner] / (np.quantile(depths, 0.7) + 1e-300)
+            weights = mass[kept] ** LEANING / (1 + relative**2) ** effort.thrift
         first = indices_of(measured[kept], signs)
         earlier = indices_of(fit.expectations(inputs[kept]), signs)
         if effort.robust:

@@ -7,7 +7,6 @@ import numpy as np
 
 from sep.algebra.expression import ONE, ZERO, Array, Expr, constant, total
 from sep.kernel import layout
-from sep.kernel.layout import Slots
 from sep.kernel.program import SPARE_SLOTS, Product, Program, Stages, carry, packed, row, shared
 from sep.kernel.system import Integers, System
 
@@ -35,7 +34,7 @@ def trace_polynomial(
     The table's first number is the squared length of z up to which the rule holds.
     """
     size, states, steady = len(system.scale), system.states, system.model.steady_state
-    slots = Slots.of(size, len(states), len(system.model.shocks))
+    slots = system.slots
     row_slots = slots.rule + int((rule_slots >= 0).sum())
     lags = [row(slots.value + i - row_slots) for i in states]
     deviations = [lag - steady[i] for lag, i in zip(lags, states, strict=True)]

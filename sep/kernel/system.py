@@ -23,6 +23,7 @@ from sep.algebra.gradient import gradients
 from sep.algebra.timing import has_lead
 from sep.kernel.constants import as_data
 from sep.kernel.guards import floored, guarded
+from sep.kernel.layout import Slots
 from sep.model.model import Array, Model
 from sep.model.reported import Reported, idle
 from sep.model.scale import variable_scale
@@ -164,6 +165,10 @@ class System:
     @cached_property
     def misfit_weight(self) -> Array:
         return ~np.isin(np.arange(len(self.scale)), [*self.idle]) / self.equation_scale
+
+    @property
+    def slots(self) -> Slots:
+        return Slots.of(len(self.scale), len(self.states), len(self.model.shocks))
 
     @property
     def has_own_tails(self) -> bool:

@@ -22,7 +22,7 @@ from sep.algebra.gradient import gradients
 from sep.kernel import layout
 from sep.kernel.constants import CONSTANT
 from sep.kernel.elimination import Booleans, Plan, Row, eliminate
-from sep.kernel.layout import BenchSlots, Slots
+from sep.kernel.layout import BenchSlots
 from sep.kernel.program import Program, carry, row, shared
 from sep.kernel.system import BOUNDS_FREE, COEFFICIENT, Equations, Integers, System
 
@@ -93,7 +93,7 @@ class TailTracer:
     def __init__(self, system: System, rule_pattern: Booleans, numbers: Numbers) -> None:
         self.system, self.numbers, self.tail = system, numbers, numbers.tail
         self.size, self.active = len(system.scale), np.flatnonzero(system.drift_weight).tolist()
-        self.slots = Slots.of(self.size, len(system.states), len(system.model.shocks))
+        self.slots = system.slots
         self.rule = rule_slots(self.slots.rule, rule_pattern)
         self.row_slots = self.slots.rule + int(rule_pattern.sum())
         self.kinks = distance, regime = _kinks(system, self.tail, numbers)

@@ -14,7 +14,7 @@ from sep.kernel.trace import rule_slots
 from sep.kernel.workspace import MOST_STEPS, Outcome, Workspace, aligned_zeros
 from sep.model.model import Array
 from sep.solve.newton import Marched, Newton, Stack
-from sep.solve.placement import Placement, slots_of
+from sep.solve.placement import Placement
 from sep.solve.short_cuts import ShortCuts
 
 
@@ -26,7 +26,7 @@ class KernelNewton(Newton):
         self.kernel, self.paths = kernel, paths
         self.workspace = Workspace()
         self._driver = load_driver(target_cpu())
-        self._slots = slots_of(stack.system)
+        self._slots = stack.system.slots
         self._place = Placement(stack, kernel, paths)
         self._describe_model()
         self._describe_dense_block()

@@ -5,21 +5,16 @@ import math
 import numpy as np
 
 from sep.kernel.build import Kernel
-from sep.kernel.layout import Slots
 from sep.kernel.system import System
 from sep.solve.newton import Stack
 from sep.solve.tree import ROOT
-
-
-def slots_of(system: System) -> Slots:
-    return Slots.of(len(system.scale), len(system.states), len(system.model.shocks))
 
 
 def bytes_a_node(system: System, kernel: Kernel | None = None) -> int:
     """Without a kernel, the least that any could need."""
     rule = 0 if kernel is None else int((kernel.rule_slots >= 0).sum())
     copies = 5 * len(system.scale)  # of the tree's values, in a continuation
-    return 8 * (slots_of(system).rule + rule + copies)
+    return 8 * (system.slots.rule + rule + copies)
 
 
 class Placement:
@@ -31,7 +26,7 @@ class Placement:
 
     def __init__(self, stack: Stack, kernel: Kernel, paths: int) -> None:
         tree, system, width = stack.tree, stack.system, kernel.width
-        first_rule = slots_of(system).rule
+        first_rule = system.slots.rule
         self.row_size = width * (first_rule + int((kernel.rule_slots >= 0).sum()))
         fork_row_size = width * (first_rule + kernel.rule_slots.size)
 
