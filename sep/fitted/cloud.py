@@ -26,6 +26,7 @@ KNOTS = np.arange(-2.0, 4.0)
 MOST_UNSOLVED = 0.03
 _WIDER, _THINNEST = 1.4, 0.1
 """A cloud has moved if it is so much wider in some direction, thin ones counting as this wide."""
+_FOR_BENDS = 1.5
 _MOST_KINKS = 6
 _FEWEST_CROSSINGS = 30
 _MOST_FOR_A_BOUNDARY = 60_000
@@ -175,10 +176,8 @@ class Cloud:
         chances = 1 + radius**2 / np.mean(radius**2)
         for side in (self.gaps[:, 0, self.kinks] >= 0).T:
             chances += 0.3 * (side - side.mean()) ** 2 / max(side.var(), 1e-3) / len(self.kinks)
-        if effort.descents:  # the errors that stay are those of deep spells
-            for gap in self.gaps[:, 0, self.kinks].T:
-                beyond = np.maximum(_into_rarer_side(gap), 0) ** 2
-                chances += 0.3 * beyond / (beyond.mean() + 1e-300) / len(self.kinks)
+        if effort.descents:  # the errors that stay are those of long spells, from before they begin
+            chances += _FOR_BENDS * self._bends / (self._bends.mean() + 1e-300)
         rows = np.argsort(random.exponential(size=len(chances)) / chances)[: effort.points]
         further = (effort.stray / share) ** (
             random.random(len(rows)) * (random.random(len(rows)) < STRAYS)
@@ -201,6 +200,15 @@ class Cloud:
         groups = {LINE: whitening(given), BENT: bent, HINGE: self._hinges(logs)}
         kinds = np.repeat(list(groups), [len(maps) for maps in groups.values()])
         return Atoms(logs, kinds, np.concatenate(list(groups.values())))
+
+    @cached_property
+    def _bends(self) -> Array:
+        """How far each period's forward variables are from the linear rule, in usual distances."""
+        model = self.solver.model
+        given = np.c_[np.ones(len(self.lags)), self.lags[:, model.states], self.shocks]
+        left = self.values[:, model.forward] - given @ self.guess[model.forward].T
+        left -= np.median(left, axis=0)
+        return np.asarray(np.linalg.norm(left / (left.std(axis=0) + 1e-300), axis=1))
 
     @property
     def _least_jitter(self) -> Array:
@@ -241,17 +249,14 @@ def whitening(given: Array) -> Array:
     return np.c_[slopes, -slopes @ mean]
 
 
-def _into_rarer_side(gap: Array) -> Array:
-    return gap if np.mean(gap >= 0) < 0.5 else -gap
-
-
 def _boundary(regressors: Array, gap: Array) -> Array:
     """An index, intercept first, whose normal distribution function is the rarer side's chance.
 
     A gap has other slopes on each side, so a linear regression only starts a logit.
     """
     some = slice(None, None, 1 + len(gap) // _MOST_FOR_A_BOUNDARY)
-    regressors, gap = regressors[some], _into_rarer_side(gap[some])
+    regressors, gap = regressors[some], gap[some]
+    gap = gap if np.mean(gap >= 0) < 0.5 else -gap
     index = linear_fit(regressors, gap, 1e-3)
     design = np.c_[np.ones(len(gap)), regressors]
     index /= max(np.std(gap - design @ index), 0.1 * gap.std(), 1e-300)

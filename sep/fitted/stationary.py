@@ -24,8 +24,9 @@ IMPATIENT = 0.8
 _MOST_ROUNDS = 12
 _PASSES, _A_CLOUD = 7, 0.5
 """What a stage costs as a rule, and what its cloud does, in passes over its nodes."""
-_CHEAP, _PRECISE = (2, 3), 2e-4
-"""With so many states, a third refinement follows a change of more standard deviations."""
+_CHEAP, _PRECISE = (2, 3), {3: 2e-4, 4: 6e-4}
+"""With so many states, another fit follows the third or fourth if that moved by more standard
+deviations. A fit whose predecessor was wild at the rim is poorer than its size allows."""
 _RAREST = 0.004
 """A rarer disaster is drawn this often, so that the cloud holds what follows it."""
 _VAGUE = 0.1
@@ -160,8 +161,9 @@ class Stationary:
             if finer and not has_use_for_more:
                 useful = min(max(5 * len(fit.coefficients) // 2, 60), finer[0].products)
                 finer = efforts(self._moving, shocks, useful)[-1:]
-            if len(fits) == 3 and self._moving in _CHEAP and self._errors(fits)[1] > _PRECISE:
-                finer = [effort.finest()]
+            limit = _PRECISE.get(len(fits)) if self._moving in _CHEAP else None
+            if limit and self._errors(fits)[1] > limit:
+                finer = [effort.finest() if len(fits) == 3 else effort]
         if len(fits) == 1:
             fits.insert(0, self._rough(rough, 1.0, 1.0))
         cloud, calm = self._cloud(fits[-1], coarsest), np.zeros(len(self._model.shocks))
