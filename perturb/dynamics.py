@@ -17,6 +17,8 @@ class Dynamics:
     rule: Terms
     states: Indices
     innovations: Innovations
+    later: Terms | None = None
+    """Next period's rule, if it is another."""
 
     def expectation(self, series: Series, z: int, risk: int) -> Array | None:
         """One block of the expectation of a series: each e brings a power of the risk scale."""
@@ -58,7 +60,7 @@ class Dynamics:
 
     def _arguments(self, size: int, forward: Indices, degree: Degree) -> Array | None:
         present = None if degree.e else self.rule(degree.z, degree.risk)
-        leads = self.ahead(rows_of(self.rule, forward), degree)
+        leads = self.ahead(rows_of(self.later or self.rule, forward), degree)
         if present is None and leads is None:
             return None
         states = len(self.states)

@@ -245,8 +245,10 @@ def _largest_first(block: list[Row], column: int) -> tuple[list[Row], Expr]:
 def _substitute_back(reduced: dict[int, Row], size: int) -> dict[int, Row]:
     values: dict[int, Row] = {}
     for column, row in reversed(reduced.items()):
-        value = values[column] = {index: entry for index, entry in row.items() if index >= size}
-        for other in [index for index in row if index < size]:
+        value = {index: entry for index, entry in row.items() if index >= size}
+        # In the order in which they were found, so that the sum waits only for its last term.
+        for other in [index for index in values if index in row]:
             for index, known in values[other].items():
                 value[index] = value.get(index, ZERO) - row[other] * known
+        values[column] = value
     return values

@@ -99,11 +99,11 @@ class MatrixColumns:
 
     @classmethod
     def of(cls, variables: int, states: int) -> "MatrixColumns":
-        sides = variables - states + _padded(states)
-        return cls(variables - states, sides, sides + _padded(states + 1))
+        sides = variables - states + padded(states)
+        return cls(variables - states, sides, sides + padded(states + 1))
 
 
-def _padded(length: int) -> int:
+def padded(length: int) -> int:
     return -(-length // CHUNK) * CHUNK
 
 

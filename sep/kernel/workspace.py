@@ -41,6 +41,7 @@ INTEGERS = (
     *(f"bench_{name}" for name in BenchSlots.__annotations__),
     *("ascend", "descend", "report", "linearise_fork", "linearise_tail"),  # addresses, or 0
     *("chord_residuals", "chord_ascend", "chord_descend", "outside_rule", "take_rule"),  # the same
+    "horizon_span",  # of a row of `horizon_table`; 0 if the rule ignores the horizon
     "short_cuts",  # whether this solve may take them, or must have every node as right as the root
     *("tails_ascended", "tail_flags"),  # whether the pass down went up again, and what it found
     "fixed_end",  # whether the tails end on the terminal values rather than on the linear rule
@@ -84,6 +85,7 @@ REAL_ARRAYS = (
     *("unit", "equation_weight", "steady_state", "terminal", "terminal_rule", "weights"),
     *("drift_weight", "misfit_share", "steady_rule", "end_gain", "rule_table", "rule_carry"),
     *("fork_radii", "row_radii", "row_slips", "row_ranges"),  # see `solve.short_cuts`
+    *("horizon_table", "horizon_slopes"),  # see `solve.near_horizon`; and room for one node's
     *("risk_constant", "risk_linear", "risk_quadratic"),  # for the forward-looking variables
     *("shocks_in", "states_in", "values_out", "leads_out"),
 )

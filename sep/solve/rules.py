@@ -57,8 +57,8 @@ def expansion(model: Model, order: int) -> perturb.Expansion:
     return perturb.Expansion(system, first, found.higher, risk)
 
 
-def riskless_rule(model: Model, order: int) -> Rule:
-    """The rule of a tail: in the states alone, with each bound on its steady-state branch."""
+def riskless_expansion(model: Model, order: int) -> perturb.Expansion:
+    """That of a tail: in the states alone, with each bound on its steady-state branch."""
     first, calm = first_order(model), {symbol(name): ZERO for name in model.shocks}
     point = {x: level for x, level in arguments(model).items() if x not in calm}
     residuals = substitute(steady_branches(model, model.residuals)[0], calm)
@@ -69,7 +69,9 @@ def riskless_rule(model: Model, order: int) -> Rule:
     no_risk = perturb.Innovations(np.zeros((0, 0)), np.zeros((0, 0)))
     with named_errors(model):
         first = replace(first, ghu=first.ghu[:, :0])
-        return perturb.Expansion(system, first, found.higher, no_risk).rule()
+        solved = perturb.Expansion(system, first, found.higher, no_risk)
+        solved.rule()
+    return solved
 
 
 def require_memory(model: Model, order: int, advice: str) -> None:

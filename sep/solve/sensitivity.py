@@ -37,6 +37,19 @@ class Sensitivity:
         self.gains = self._powers(self._measure(), self.feedback)
         """F^k in the root's units, at a few depths k. What lies between is interpolated."""
 
+    def gains_by_depth(self) -> list[Array]:
+        """F^k in the root's units, for every k from 0 to the horizon."""
+        return [*accumulate([self.feedback] * self.horizon, np.matmul, initial=self._measure())]
+
+    @cached_property
+    def signs(self) -> tuple[float, float]:
+        """Of a node's determinant at the steady state; and what the end does to a tail's."""
+        return np.linalg.slogdet(self.response)[0], np.linalg.slogdet(self.echo)[0]
+
+    def tail_sign(self, nodes: int) -> float:
+        """Of the determinant of a long tail at the steady state."""
+        return float(self.signs[0] ** nodes * self.signs[1])
+
     def at_each_depth(self, sizes: Array) -> Array:
         """For 0 to the horizon, from a value for each of the `gains`. It never rises."""
         envelope = np.maximum.accumulate(np.maximum(sizes, _TINY)[::-1])[::-1]

@@ -38,7 +38,7 @@ _NEAR_ROOT = 30
 _WIDEST_RADIUS = 1e-6
 """Squared. Even a node that hardly matters must be near its solution, to show that it has one."""
 _SOURCE = cache.source_digest(
-    *(Path(__file__).with_stem(name) for name in ("short_cuts", "sensitivity", "tail_rule"))
+    *map(Path(__file__).with_stem, ("short_cuts", "sensitivity", "tail_rule", "near_horizon"))
 )
 
 
@@ -85,7 +85,7 @@ class ShortCuts:
             if not (np.isfinite(found.gains).all() and np.isfinite(found.echo).all()):
                 return None
             errors = found.errors
-        if not (end_sign := np.linalg.slogdet(found.echo)[0]):
+        if not found.signs[1]:
             return None
         least = min((self._budgets / errors[0]).min(), work.radius)
         errors = errors * (1 + _NEAR_ROOT * 0.6 ** np.arange(len(errors)))
@@ -96,8 +96,8 @@ class ShortCuts:
             radius=least,
             row_radii=radii / least,
             fork_radii=np.repeat(forks, len(self._place.roots)) / least,
-            end_sign=end_sign,
-            steady_sign=np.linalg.slogdet(found.response)[0],
+            steady_sign=found.signs[0],
+            end_sign=found.signs[1],
         )
         return found
 
@@ -139,6 +139,9 @@ class ShortCuts:
                 rule_carry=aligned_zeros(int(parts["slots"]) * kernel.width),
                 row_ranges=parts["ranges"],
                 range_share=1.0,
+                horizon_table=parts["correction"],
+                horizon_span=parts["correction"].shape[2],
+                horizon_slopes=np.zeros(parts["correction"].shape[2]),
             )
 
     def _rule(self) -> bytes:
@@ -147,10 +150,10 @@ class ShortCuts:
         rule = tail_rule(found, self._budget, (self._budget / found.errors[0]) ** 0.5)
         parts: dict[str, Any] = {}
         if rule:
-            ranges = np.minimum(
-                rule.ranges(self._depths, self._budgets),
-                found.far_from_end(rule.axes, self._depths, _SLIP * self._budgets),
-            )
+            by_end = found.far_from_end(rule.axes, self._depths, _SLIP * self._budgets)
+            if rule.correction:
+                by_end = np.fmax(by_end, rule.correction.ranges(self._depths, self._budgets))
+            ranges = np.minimum(rule.ranges(self._depths, self._budgets), by_end)
             rows = np.arange(ranges.shape[1])
             # A tail's head has a shock, which the rule does not know.
             is_calm = (rows > 0) & (rows < self._place.lane_lengths[:, None])
@@ -161,6 +164,7 @@ class ShortCuts:
                 "code": build.compiled(programs, kernel.width, target_cpu()),
                 "table": table,
                 "slots": np.array(slots),
+                "correction": rule.correction.table if rule.correction else np.zeros((0, 0, 0)),
                 "ranges": self._by_group(np.where(is_calm, ranges**2, -1.0)),
             }
         np.savez(packed, **parts)

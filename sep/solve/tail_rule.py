@@ -17,7 +17,8 @@ from sep.errors import ModelError
 from sep.kernel.polynomial import Polynomial
 from sep.kernel.system import Integers
 from sep.model.model import Array
-from sep.solve.rules import first_order, riskless_rule
+from sep.solve.near_horizon import Correction, can_be_corrected, correction, undisturbed
+from sep.solve.rules import first_order, riskless_expansion
 from sep.solve.sensitivity import Sensitivity
 
 ORDERS = (6, 5, 4, 3)
@@ -27,6 +28,10 @@ WIDEST = 2.5
 """The multiple of the ball for nodes that hardly matter."""
 NEAREST_BOUND = 0.75
 """The share of its steady-state gap that a bound may lose on the way from the ball."""
+_MOST_IGNORED, _MOST_MENDED = 100, 1e6
+"""What the horizon may do to a typical root, in budgets, for the rule to be of use."""
+_NEGLIGIBLE = 1e-3
+"""The same, under which it is not corrected. A long spell at a bound magnifies it."""
 _TYPICAL_DEPTH = 8
 _THINNEST = 0.25
 """Of what an axis could have alone, so that states off the usual paths still fit."""
@@ -42,12 +47,15 @@ class TailRule:
     """The states' deviations for each unit of z."""
     errors: Array
     """At the root, from the ball's surface at each depth."""
-    widest: float
+    widest: Array
+    """The longest z at each depth, from which no bound switches."""
+    correction: Correction | None
+    """For a fixed end."""
 
     def ranges(self, depths: Integers, budgets: Array) -> Array:
         """The longest z at which nodes may end on the rule, for those errors at the root."""
         by_error = (budgets / self.errors[depths]) ** (1 / (self.order + 1))
-        return np.minimum(by_error, self.widest)
+        return np.minimum(by_error, self.widest[depths])
 
 
 def tail_rule(sensitivity: Sensitivity, budget: float, radius: float) -> TailRule | None:
@@ -60,15 +68,14 @@ def tail_rule(sensitivity: Sensitivity, budget: float, radius: float) -> TailRul
         return None
     axes, typical = _typical_states(sensitivity)
     depth = np.array([min(_TYPICAL_DEPTH, sensitivity.horizon)])
-    if (
-        sensitivity.slowest > 0.999
-        or sensitivity.far_from_end(axes * typical, depth, 100 * budget) < 1
-    ):
+    slip = budget * (_MOST_MENDED if can_be_corrected(sensitivity) else _MOST_IGNORED)
+    if sensitivity.slowest > 0.999 or sensitivity.far_from_end(axes * typical, depth, slip) < 1:
         return None
     try:
-        rule = riskless_rule(model, order)
+        expansion = riskless_expansion(model, order)
     except ModelError:
         return None
+    rule = expansion.rule()
     with np.errstate(all="ignore"):
         trial = _Trial(sensitivity, rule, 1 / (1 - sensitivity.slowest ** (order + 1)))
         alone = trial.lengths(axes.T, budget)
@@ -86,7 +93,20 @@ def tail_rule(sensitivity: Sensitivity, budget: float, radius: float) -> TailRul
     at_depths = sensitivity.at_each_depth(errors)
     # Pruning adds its own error, even to a rule that is exact.
     at_depths = np.maximum(at_depths, budget * sensitivity.errors / sensitivity.errors[0])
-    return TailRule(polynomial, order, axes, at_depths, widest)
+    halfway, mended = np.array([sensitivity.horizon // 2]), None
+    clear = np.full(1 + sensitivity.horizon, widest)
+    try:
+        with np.errstate(all="ignore"):
+            if sensitivity.fixed_end:
+                clear = np.minimum(clear, np.nan_to_num(undisturbed(sensitivity, expansion, axes)))
+            unfelt = sensitivity.far_from_end(axes, halfway, _NEGLIGIBLE * budget)
+            if can_be_corrected(sensitivity) and unfelt < widest:
+                mended = correction(sensitivity, expansion, axes, budget)
+    except np.linalg.LinAlgError:  # singular at some horizon
+        return None
+    if mended and not np.isfinite(mended.table).all():
+        return None
+    return TailRule(polynomial, order, axes, at_depths, clear, mended)
 
 
 def _typical_states(sensitivity: Sensitivity) -> tuple[Array, Array]:

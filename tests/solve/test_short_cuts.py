@@ -71,7 +71,7 @@ def test_audits_catch_short_cuts_that_go_far_too_far(counted, monkeypatch):
     shocks = draw(model, 1, 0, 0, 40)
     expected = run(model, shocks, tolerance=1e-12).values
     monkeypatch.setattr(short_cuts, "ERROR_SHARE", 1e5)
-    monkeypatch.setattr(short_cuts, "_SOURCE", "with a share that is too large")
+    monkeypatch.setattr(short_cuts, "_SOURCE", short_cuts._SOURCE + " with too large a share")
     engine = Engine(model, sep.Method())
     assert distance(engine.run(model.steady_state, shocks).values, expected) < 1e-8
     assert counted(engine) > 0 and engine.measured_error < 1e-9
@@ -93,3 +93,56 @@ def test_slopes_are_exact_after_chord_steps():
     shock = np.array([0.001])
     slopes = engine.differentiate(state[None], shock[None])[1][0]
     assert slopes == pytest.approx(differences(engine, state, shock), abs=1e-5)
+
+
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("power", [1, 2, 4])
+def test_a_tail_ends_early_although_its_state_outlasts_the_horizon(monkeypatch, power, order):
+    monkeypatch.setattr(short_cuts, "WORK_WORTH_A_RULE", 0)
+    model = small_model("a p", f"a = 0.96*a(-1) + e; p = 0.94*p(+1) + a + a^{power};", stderr=0.02)
+    shocks, lags = draw(model, 0, 0, 0, 60), np.arange(120)
+    engine = Engine(model, sep.Method(order=order, hybrid=0, horizon=120))
+    a, p = engine.run(model.steady_state, shocks).values.T
+    if order == 0 or power == 1:
+        later = np.outer(a, 0.96**lags)
+        expected = (later + later**power) @ 0.94**lags
+    else:
+        expected = run(model, shocks, order=1, hybrid=0, horizon=120, solver="superlu").values[:, 1]
+    assert distance(p, expected) < 2e-10
+    work = engine.solver.newton.workspace
+    assert work.horizon_span > 0 and work.rule_count >= len(shocks) // 2
+
+
+def test_a_medium_model_ends_its_tails_early_before_a_fixed_end():
+    model, method = sep.load("medium_nk"), {"order": 2, "horizon": 200}
+    shocks, engine = draw(model, 0, 0, 0, 150), Engine(model, sep.Method(**method), periods=500)
+    block = engine.run(model.steady_state, shocks)
+    assert engine.solver.newton.workspace.rule_count > 5 * len(shocks)
+    for t in (60, 149, np.flatnonzero(block.binding.any(axis=1))[-1]):
+        check = Engine(model, sep.Method(solver="superlu", **method))
+        assert (
+            distance(block.values[[t]], check.run(block.values[t - 1], shocks[[t]]).values) < 2e-10
+        )
+
+
+@pytest.mark.filterwarnings("ignore:.*binds at the steady state")
+def test_a_fixed_end_that_makes_a_bound_slack(counted):
+    model = sep.load("borrowing_limit", parameters={"beta": 0.951, "rho": 0.97})
+    shocks, method = draw(model, 0, 0, 0, 400), {"order": 1, "horizon": 60}
+    values = run(model, shocks, **method).values
+    check = Engine(model, sep.Method(solver="superlu", **method)).run(values[394], shocks[395:])
+    assert distance(values[395:], check.values) < 1e-9
+
+
+def test_a_long_spell_at_a_bound_does_not_magnify_the_horizon(counted):
+    model = small_model(
+        "a y p i",
+        """a = 0.97*a(-1) + e; y = y(+1) - (i - p(+1)) + a; p = 0.99*p(+1) + 0.05*y;
+        i = max(-0.02, 1.5*p + 0.1*y);""",
+        stderr=0.0012,
+    )
+    shocks, method = draw(model, 0, 0, 0, 2240), {"order": 1, "horizon": 200}
+    values = run(model, shocks, **method).values
+    t = values[:, 1].argmin()
+    check = Engine(model, sep.Method(solver="superlu", **method)).run(values[t - 1], shocks[[t]])
+    assert values[t, 1] < -1 and distance(values[[t]], check.values) < 1e-9

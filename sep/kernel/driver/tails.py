@@ -2,12 +2,14 @@
 
 from sep.kernel import layout
 from sep.kernel.driver.dense import ascend_tail_node, descend_node
-from sep.kernel.driver.native import Work, at, call, compiled
+from sep.kernel.driver.native import Work, add_chunk, at, call, compiled
 
 FINEST_RADIUS = 1e-18
 """Squared; under that, rounding would keep nodes stale."""
 START_AGAIN = -100
 """Chord steps fail at the very end of a tail, so its end must not be left loose."""
+BELOW_A_SPELL = 0.93
+"""The share of its squared range that the rule keeps for each period at a bound above it."""
 NEEDS_NEWTON = layout.SUSPECT | layout.DEPARTED | layout.DISTANT
 
 
@@ -208,9 +210,44 @@ def mirror_parents(w: Work, group: int) -> None:
 @compiled("i", "ii")
 def ends_on_rule(w: Work, group: int, row: int) -> int:
     """Whether the polynomial rule knows the rest of these tails, from their parents' states."""
-    w.rule_table[0] = w.row_ranges[group * w.table_rows + row] * w.range_share
+    share = w.range_share * BELOW_A_SPELL ** w.departed_rows[group]
+    w.rule_table[0] = w.row_ranges[group * w.table_rows + row] * share
     start = at(w.values, row_start(w, group, row))
     return not call(w.outside_rule, (start, w.rule_carry, w.rule_table))
+
+
+@compiled("", "ii")
+def add_horizon(w: Work, node: int, left: int) -> None:
+    """To the forward variables and their P: what a fixed end adds with so many periods left."""
+    width, states, span = w.width, w.state_count, w.horizon_span
+    values, slopes = at(w.values, node), w.horizon_slopes
+    linear = at(w.horizon_table, left * (1 + states) * span)
+    for entry in range(span):
+        slopes[entry] = linear[entry]
+    for j in range(states):
+        w.scratch[j] = values[(w.lag_anchor + j) * width] - w.steady_state[w.states[j]]
+        for entry in range(0, span, layout.CHUNK):
+            add_chunk(at(slopes, entry), at(linear, (1 + j) * span + entry), w.scratch[j])
+    for f in range(w.forward_count):
+        i, move = w.forward[f], 0.0
+        for j in range(states):
+            move += (linear[f * states + j] + slopes[f * states + j]) / 2 * w.scratch[j]
+            if w.tail_rule[i * states + j] >= 0:
+                values[w.tail_rule[i * states + j] * width] += slopes[f * states + j]
+        values[i * width] = values[(w.anchor + i) * width] = values[i * width] + move
+
+
+@compiled("", "ii")
+def end_on_rule(w: Work, group: int, row: int) -> None:
+    w.rule_count += 1
+    start = row_start(w, group, row)
+    call(w.take_rule, (at(w.values, start), w.rule_carry, w.rule_table))
+    for lane in range(w.width):
+        left = w.tail_lengths[group * w.width + lane] - row
+        sign = w.end_sign * (w.steady_sign if left & 1 else 1)
+        w.values[start + w.orientation * w.width + lane] = sign
+        if w.horizon_span:
+            add_horizon(w, start + lane, left)
 
 
 @compiled("i", "i")
@@ -242,14 +279,7 @@ def descend_group(w: Work, group: int) -> int:
             w.near_kink_rows[group] = min(w.near_kink_rows[group], row)
             if not flags & layout.STALE and row >= w.stepping_rows[group]:
                 break
-            w.rule_count += 1
-            start = at(w.values, row_start(w, group, row))
-            call(w.take_rule, (start, w.rule_carry, w.rule_table))
-            for lane in range(w.width):
-                is_odd = (w.tail_lengths[group * w.width + lane] - row) & 1
-                start[w.orientation * w.width + lane] = w.end_sign * (
-                    w.steady_sign if is_odd else 1
-                )
+            end_on_rule(w, group, row)
             stale = row
             break
         if flags & layout.STALE:
