@@ -128,10 +128,10 @@ def test_a_medium_model_ends_its_tails_early_before_a_fixed_end():
 @pytest.mark.filterwarnings("ignore:.*binds at the steady state")
 def test_a_fixed_end_that_makes_a_bound_slack(counted):
     model = sep.load("borrowing_limit", parameters={"beta": 0.951, "rho": 0.97})
-    shocks, method = draw(model, 0, 0, 0, 400), {"order": 1, "horizon": 60}
+    shocks, method = draw(model, 0, 0, 0, 700), {"order": 1, "horizon": 60}
     values = run(model, shocks, **method).values
-    check = Engine(model, sep.Method(solver="superlu", **method)).run(values[394], shocks[395:])
-    assert distance(values[395:], check.values) < 1e-9
+    check = Engine(model, sep.Method(solver="superlu", **method)).run(values[314], shocks[315:330])
+    assert distance(values[315:330], check.values) < 1e-9
 
 
 def test_a_long_spell_at_a_bound_does_not_magnify_the_horizon(counted):
