@@ -8,7 +8,7 @@ from sep.cli.app import main
 
 def start() -> int:
     """Run the command, after settings for a quick start that only a whole process may make."""
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(400_000)  # imports make nearly so many objects, and no garbage
     if not any("dask" in word or word.startswith("--scheduler") for word in sys.argv[1:]):
         # Where Dask is installed, xarray imports it and much of SciPy: a second, for nothing.
         sys.modules["dask"] = None  # type: ignore[assignment]

@@ -1,15 +1,14 @@
 """Tables that read the same in a terminal and in a notebook."""
 
-import io
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any, Literal
+from itertools import zip_longest
+from typing import Literal
 
 from sep.display.text import printable
 
-_RULED_HEAD = "    \n    \n -  \n    \n    \n    \n    \n    \n"
 _NEVER_WRAP = 100_000
 _LEAST_REMARK = 14
 
@@ -38,19 +37,26 @@ class Table:
         return printable("\n".join([self.title, *lines]).strip("\n"))
 
     def _lines(self, columns: Sequence[int]) -> list[str]:
-        from rich import box, console, table, text
+        from rich.cells import cell_len  # its tables take longer than a short run does
 
-        ruled = box.Box(_RULED_HEAD, ascii=True)
-        grid = table.Table(box=ruled, show_edge=False, pad_edge=False, collapse_padding=True)
-        for column in columns:
-            grid.add_column(text.Text(self.headings[column]), justify=self._side(column))
-        for row in self.rows:
-            grid.add_row(*(text.Text(printable(c)) for i, c in enumerate(row) if i in columns))
-        page = io.StringIO()
-        size = {"width": _NEVER_WRAP, "height": _NEVER_WRAP}
-        plain: dict[str, Any] = {"color_system": None, "force_jupyter": False, **size}
-        console.Console(file=page, **plain).print(grid)
-        return [line.rstrip() for line in page.getvalue().splitlines()]
+        head, *body = (
+            [printable(row[column]).replace("\t", " ").split("\n") for column in columns]
+            for row in (self.headings, *self.rows)
+        )
+        widths = [
+            max(cell_len(line) for cell in column for line in cell)
+            for column in zip(head, *body, strict=True)
+        ]
+
+        def line(parts: Sequence[str]) -> str:
+            gaps = (" " * (width - cell_len(x)) for x, width in zip(parts, widths, strict=True))
+            cells = zip(parts, gaps, map(self._side, columns), strict=True)
+            return "  ".join(x + gap if side == "left" else gap + x for x, gap, side in cells)
+
+        lines = [*map(line, zip_longest(*(cell[::-1] for cell in head), fillvalue=""))][::-1]
+        lines.append(" ".join("-" * (width + 1) for width in widths)[:-1])
+        lines += [line(parts) for row in body for parts in zip_longest(*row, fillvalue="")]
+        return [each.rstrip() for each in lines]
 
     def _repr_html_(self) -> str:
         head = self._html_row("th", self.headings)

@@ -7,13 +7,14 @@ from sep.resources import available_bytes
 from sep.settings import Method
 from sep.solve.tree import TreeSize
 
+_ALWAYS_FREE = 2**24
 admitted: set[int] = set()
 """The bytes of each tree of the current command, which every worker will need too."""
 
 
 def require_memory(method: Method, size: TreeSize, bytes_a_node: int) -> None:
-    needed, available = size.nodes * bytes_a_node, available_bytes()
-    if needed <= available:
+    needed = size.nodes * bytes_a_node
+    if needed < _ALWAYS_FREE or needed <= (available := available_bytes()):
         admitted.add(needed)
         return
     remedies = ["a lower --order", "a shorter --horizon"]

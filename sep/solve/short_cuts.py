@@ -17,7 +17,6 @@ from sep import cache
 from sep.algebra.expression import digest
 from sep.kernel import build, layout
 from sep.kernel.machine import LoadedCode, target_cpu, toolchain
-from sep.kernel.polynomial import trace_polynomial
 from sep.kernel.system import Integers
 from sep.kernel.workspace import Workspace, aligned_zeros
 from sep.model.model import Array
@@ -25,7 +24,6 @@ from sep.solve import rules
 from sep.solve.newton import Stack
 from sep.solve.placement import Placement
 from sep.solve.sensitivity import Sensitivity
-from sep.solve.tail_rule import tail_rule
 
 ERROR_SHARE = 0.04
 """Of the tolerance, for what drift adds to the root's error. The end of a tail may add as much."""
@@ -145,6 +143,9 @@ class ShortCuts:
             )
 
     def _rule(self) -> bytes:
+        from sep.kernel.polynomial import trace_polynomial  # most runs find it in the cache
+        from sep.solve.tail_rule import tail_rule
+
         found, kernel, packed = self._sensitivity, self._kernel, io.BytesIO()
         assert found is not None
         rule = tail_rule(found, self._budget, (self._budget / found.errors[0]) ** 0.5)
