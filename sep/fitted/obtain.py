@@ -18,7 +18,7 @@ from sep.engine.block import OUTSIDE
 from sep.engine.engine import Engine, needs_fit
 from sep.engine.fit_record import CheckedFit, Record, future_key, to_record
 from sep.engine.fitted import FittedEngine, make_engine
-from sep.errors import SepWarning, counted
+from sep.errors import SepWarning, SolveError, counted
 from sep.model.expectations import split
 from sep.model.model import Array, Model
 from sep.settings import Method
@@ -46,21 +46,35 @@ def fit_for(model: Model, method: Method) -> Record | None:
     """Plain JSON, with a "report" and the "errors" for the user; None if no fit is needed."""
     if not needs_fit(model, method):
         return None
-
-    def make() -> Record:
-        from sep.fitted.stationary import Stationary
-
-        log.info("fitting the expectations of %s", model.name)
-        solver = FittedSolver(model, split(model))
-        with _stages(solver) as stages:
-            found = Stationary(stages).from_nothing()
-        return _record(solver, {"": found.checked}, found.errors, found.shortfall)
-
-    laws = {name: str(law) for name, law in model.distributions.items()}
-    equations = (digest([*model.residuals, *(b.binds for b in model.bounds)]), model.unknowns)
-    fit = _remembered(make, equations, model.shocks, laws, model.steady_state, model.covariance)
+    fit = dict(json.loads(cache.remember(fit_key(model), lambda: own_fit(solver_for(model)))))
+    if "refusal" in fit:
+        raise SolveError(f"--hybrid fitted found no equilibrium of {model.name}. {fit['refusal']}")
     _warn_of(fit["shortfall"], f"the fit of {model.name}")
     return fit
+
+
+def solver_for(model: Model) -> FittedSolver:
+    return FittedSolver(model, split(model))
+
+
+def fit_key(model: Model) -> str:
+    laws = {name: str(law) for name, law in model.distributions.items()}
+    equations = (digest([*model.residuals, *(b.binds for b in model.bounds)]), model.unknowns)
+    return _key(equations, model.shocks, laws, model.steady_state, model.covariance)
+
+
+def own_fit(solver: FittedSolver, threads: int | None = None) -> bytes:
+    """As the cache holds it. To find no equilibrium takes as long, so that is kept too."""
+    from sep.fitted.cloud import NoFit
+    from sep.fitted.stationary import Stationary
+
+    log.info("fitting the expectations of %s", solver.model.name)
+    try:
+        with _stages(solver, threads) as stages:
+            found = Stationary(stages).from_nothing()
+    except NoFit as error:
+        return json.dumps({"refusal": str(error)}).encode()
+    return json.dumps(_record(solver, {"": found.checked}, found.errors, found.shortfall)).encode()
 
 
 def _warn_of(shortfall: str, which: str) -> None:
@@ -190,12 +204,12 @@ def _record(
 
 
 @contextmanager
-def _stages(solver: FittedSolver) -> Iterator["Stages"]:
+def _stages(solver: FittedSolver, count: int | None = None) -> Iterator["Stages"]:
     from threadpoolctl import threadpool_limits
 
     from sep.fitted.stage import Stages
 
-    threads = ThreadPoolExecutor(local_threads())
+    threads = ThreadPoolExecutor(count or local_threads())
     try:
         # BLAS on one thread sums in one order, so the fit does not depend on the number of cores.
         with threadpool_limits(1):
@@ -205,9 +219,12 @@ def _stages(solver: FittedSolver) -> Iterator["Stages"]:
 
 
 def _remembered(make: Callable[[], Record], *inputs: object) -> Record:
+    return dict(json.loads(cache.remember(_key(*inputs), lambda: json.dumps(make()).encode())))
+
+
+def _key(*inputs: object) -> str:
     exact = [x.tolist() if isinstance(x, np.ndarray) else x for x in inputs]
-    name = cache.key("fit", _source(), exact)
-    return dict(json.loads(cache.remember(name, lambda: json.dumps(make()).encode())))
+    return cache.key("fit", _source(), exact)
 
 
 @functools.cache

@@ -10,7 +10,6 @@ import numpy as np
 from sep.algebra.basis import LINE, Atoms, Basis
 from sep.algebra.continuation import raise_share
 from sep.engine.fit_record import CheckedFit
-from sep.errors import SolveError
 from sep.fitted.cloud import Cloud, Moved, NoFit, Unsettled, draws
 from sep.fitted.effort import ANCHORED, FEW_STATES, Effort, efforts
 from sep.fitted.stage import Stages
@@ -86,11 +85,11 @@ class Stationary:
             risk, why = 0.99, f"at 100%, {error}"
         if risk == 0 and patience < 1:
             first_order(self._model)  # its refusal says more
-        raise SolveError(
-            f"--hybrid fitted found no equilibrium of {self._model.name}. Followed from the model "
-            f"without risk, the solution ends at {math.floor(100 * risk)}% of the shocks' size: "
-            f"{why}. Try --scale-shocks {max(math.floor(90 * risk), 1) / 100:g}, or the published "
-            "method, which leaves out most of the risk."
+        raise NoFit(
+            f"Followed from the model without risk, the solution ends at {math.floor(100 * risk)}% "
+            f"of the shocks' size: {why}. Try --scale-shocks "
+            f"{max(math.floor(90 * risk), 1) / 100:g}, or the published method, which leaves out "
+            "most of the risk."
         )
 
     def widened(self, fit: Fit) -> Found | None:

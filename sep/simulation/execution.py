@@ -10,6 +10,7 @@ from sep.engine.cost import expected_pace
 from sep.engine.fitted import warn_of_outside
 from sep.engine.horizon import HorizonWatch
 from sep.errors import InputError, SepError, SolveError
+from sep.fitted.together import fit_together
 from sep.inputs.trial import advice_on_size, warn_of_size
 from sep.model.reported import warn_of_undefined
 from sep.results.layout import PERIOD, failures
@@ -17,7 +18,7 @@ from sep.results.output import Output
 from sep.results.run import Sink
 from sep.settings import Progress, check_progress
 from sep.simulation.assembly import Assembler, ChunkJob, assemble
-from sep.simulation.plan import ReadyCell, RunPlan, prepare
+from sep.simulation.plan import ReadyCell, RunPlan, models_to_fit, prepare
 from sep.simulation.schedule import Job, Schedule
 from sep.simulation.stretch import Stretch, solve
 from sep.workers.dispatch import Workers
@@ -105,11 +106,14 @@ class _Run:
         if self._plan.command != "sweep" and not self._output.resumes:
             # A model that cannot be simulated should leave no file, and disturb none.
             with self._stop.at_once():
+                fit_together(models_to_fit(self._plan, cells), workers)
                 self._prepared = {cell: prepare(self._plan, cell) for cell in cells}
         with ExitStack() as stack:
             with self._stop.at_once():
                 opened = self._output.open(self._plan.description(), cells)
                 self.sink = self._sink = stack.enter_context(opened)
+                unfitted = (x for x in cells if not (self._prepared or self._sink.saved_fit(x)))
+                fit_together(models_to_fit(self._plan, unfitted), workers)
             self._assembler = Assembler(self._sink)
             for _ in range(_PASSES):
                 self.schedule = Schedule(self._plan, self._sink, cells, self._prepare)

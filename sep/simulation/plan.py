@@ -1,6 +1,8 @@
 """What a run is to compute, cell by cell, and making a cell ready to run."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +10,10 @@ import numpy as np
 
 from sep.engine.blueprint import Blueprint, blueprint_of
 from sep.engine.cost import VECTOR_LANES, Cost, expected_pace, tails
-from sep.engine.engine import Engine
+from sep.engine.engine import Engine, needs_fit
 from sep.engine.horizon import HorizonWatch
 from sep.engine.seams import overlap
-from sep.errors import ModelError
+from sep.errors import ModelError, SepError, SepWarning
 from sep.fitted.obtain import covering, engine_for
 from sep.inputs.options import Sample, choose_bounds
 from sep.inputs.start import initial_state
@@ -72,11 +74,26 @@ class ReadyCell:
     cost: Cost
 
 
+def _model_of(plan: RunPlan, cell: Cell) -> Model:
+    model = plan.model.with_parameters(cell.parameters) if cell.parameters else plan.model
+    return choose_bounds(model, cell.bounds)
+
+
+def models_to_fit(plan: RunPlan, numbers: Iterable[int]) -> Iterator[Model]:
+    """`prepare` will tell of any errors and warnings."""
+    for cell in (plan.cells[number] for number in numbers):
+        model = None
+        with warnings.catch_warnings(), suppress(SepError):
+            warnings.simplefilter("ignore", SepWarning)
+            model = _model_of(plan, cell) if cell.method.hybrid == "fitted" else None
+        if model and needs_fit(model, cell.method):
+            yield model
+
+
 def prepare(plan: RunPlan, number: int, fit: dict | None = None) -> ReadyCell:
     """Build the cell's engine here, which leaves its kernel in the cache for the workers."""
     cell = plan.cells[number]
-    model = plan.model.with_parameters(cell.parameters) if cell.parameters else plan.model
-    model = choose_bounds(model, cell.bounds)
+    model = _model_of(plan, cell)
     for name in {bound.name for bound in model.bounds} - {
         bound.name for bound in plan.model.bounds
     }:

@@ -73,10 +73,10 @@ class Workers:
         _check_backend(self.backend, self.count, self.scheduler)
         enlist(self.backend)
         memory.admitted.clear()
-        _local_count.set(self.count if self._is_local else None)
+        _local_count.set(self.count if self.is_local else None)
 
     @property
-    def _is_local(self) -> bool:
+    def is_local(self) -> bool:
         return self.backend == "local" and self.scheduler is None
 
     def run(
@@ -91,7 +91,7 @@ class Workers:
         The first tasks run here, so that all compiling is over before a worker starts, and so that
         a short run starts none.
         """
-        count, local = self.count, self._is_local
+        count, local = self.count, self.is_local
         cores = count or available_cores()
         while (local or work.has_short_tasks) and not (work.finished or stopped()):
             for job in work.jobs(workers=1, idle=1):
@@ -120,7 +120,7 @@ class Workers:
 
             _check_ranks_fit(neighbours())
             yield world()
-        elif not self._is_local:
+        elif not self.is_local:
             from sep.workers.dask import dask_pool
 
             cluster = self.scheduler if isinstance(self.backend, str) else self.backend

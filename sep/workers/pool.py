@@ -51,19 +51,19 @@ class Helped(Pool):
     """A pool, and one more worker in a thread of this process. The engine releases the GIL."""
 
     def __init__(self, others: Pool) -> None:
-        self._others = others
+        self.others = others
         self._thread = ThreadPoolExecutor(1)
         self._own: Future[Any] | None = None
 
     @property
     def size(self) -> int:
-        return self._others.size + 1
+        return self.others.size + 1
 
     def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
         if self._own is None or self._own.done():
             self._own = self._thread.submit(on_one_thread, function, task)
             return self._own
-        return self._others.submit(function, task)
+        return self.others.submit(function, task)
 
 
 def on_one_thread(function: Callable[[Any], Result], task: Any) -> Result:

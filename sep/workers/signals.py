@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from types import FrameType
 from typing import Any
@@ -109,3 +109,28 @@ def leave_signals_to_the_coordinator() -> None:
     """For a worker, which gets the same signals as the process that has to save."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
+
+
+class _GivenUp(BaseException):
+    pass
+
+
+@contextmanager
+def given_up_on_a_signal() -> Iterator[None]:
+    """For a worker's long task, for which the coordinator would wait before it could exit."""
+
+    def give_up(number: int, frame: FrameType | None) -> None:
+        leave_signals_to_the_coordinator()
+        raise _GivenUp
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and all(signal.getsignal(n) == signal.SIG_IGN for n in STOP_SIGNALS)):
+        yield
+        return
+    with suppress(_GivenUp):
+        for number in STOP_SIGNALS:
+            signal.signal(number, give_up)
+        try:
+            yield
+        finally:
+            leave_signals_to_the_coordinator()

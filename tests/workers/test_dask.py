@@ -3,12 +3,15 @@ import os
 import signal
 import socket
 import sys
+import threading
+import time
 from importlib.util import find_spec
 
 import psutil
 import pytest
 
 import sep
+from sep.fitted import together
 from sep.workers.dispatch import Workers
 from sep.workers.pool import WorkerLost
 from tests.simulation.models import NEAR_UNIT_ROOT, QUICK, assert_true
@@ -127,3 +130,18 @@ def test_a_missing_dask_says_what_to_install(floor, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(sep.InputError, match=r"stochastic-extended-path\[dask\]"):
         sep.simulate(floor, backend="dask")
+
+
+def test_a_cluster_shares_the_fits_of_a_sweep(cluster, monkeypatch):
+    makers, own_fit = [], together.own_fit
+    monkeypatch.setattr(
+        together, "own_fit", lambda *x: makers.append(threading.get_ident()) or own_fit(*x)
+    )
+    nothing_cached = str(time.time())
+    monkeypatch.setattr("sep.fitted.obtain._source", lambda: nothing_cached)
+    options = {"hybrid": "fitted", "periods": 50}
+    shared = sep.sweep("nk_zlb", parameters={"rho": [0.7, 0.75]}, backend=cluster, **options)
+    assert len(makers) == len(set(makers)) == 2
+    monkeypatch.undo()
+    alone = sep.simulate(sep.load("nk_zlb", parameters={"rho": 0.75}), **options)["infl"].values
+    assert shared["infl"].sel(rho=0.75).values.ravel() == pytest.approx(alone, abs=1e-10)

@@ -71,3 +71,28 @@ def test_a_missing_mpi_says_what_to_install(floor, monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     with pytest.raises(sep.InputError, match=r"stochastic-extended-path\[mpich\]"):
         sep.simulate(floor, backend="mpi")
+
+
+def test_ranks_share_the_fits_of_a_sweep(tmp_path, ranks):
+    """The third value has no equilibrium."""
+    command = [*ranks, sys.executable, "-m", "sep", "sweep", "nk_zlb", "--backend", "mpi"]
+    command += ["--hybrid", "fitted", "--periods", "50", "--out", tmp_path / "a.zarr"]
+    ran = run(*command, "--set", "rho=0.7,0.75,0.85", SEP_CACHE_DIR=str(tmp_path))
+    assert ran.stderr.count("fitting the expectations") == 1, ran.stderr
+    assert ran.returncode == 1 and "no equilibrium of nk_zlb" in ran.stderr
+    alone = sep.simulate(sep.load("nk_zlb", parameters={"rho": 0.75}), hybrid="fitted", periods=50)
+    shared = sep.open_run(tmp_path / "a.zarr").sel(rho=0.75)
+    assert shared["infl"].values.ravel() == pytest.approx(alone["infl"].values, abs=1e-10)
+
+
+def test_ranks_give_up_their_fits_on_a_signal(tmp_path, ranks):
+    command = [*ranks, sys.executable, "-m", "sep", "sweep", "medium_nk", "--backend", "mpi"]
+    command += ["--hybrid", "fitted", "--set", "habit=0.69,0.7,0.71", "--out", tmp_path / "a.zarr"]
+    env = os.environ | {"UCX_TLS": "self,sm"}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env) as job:
+        next(line for line in job.stderr if "s left" in line)
+        job.send_signal(signal.SIGUSR1)
+        try:
+            assert job.wait(25) == 75  # a fit takes over a minute
+        finally:
+            job.terminate()
