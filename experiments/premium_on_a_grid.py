@@ -27,17 +27,14 @@ GRIDS = {
 
 def row(label: str, bounded: pd.DataFrame, free: pd.DataFrame) -> list[str]:
     premia = bounded["term_premium"], free["term_premium"]
-    effect = premia[0] - premia[1]
-    figures = *(x.mean() for x in premia), effect.mean(), effect[bounded["rate"] > 7].mean()
+    figures = [x.mean() for x in (*premia, premia[0] - premia[1])]
     return [label, *(f"{x:.4f}" for x in figures), f"{(bounded['rate'] <= 0).mean():.2%}"]
 
 
 def main() -> None:
     flags, file = arguments(__doc__), TRUE / "shocks" / "term_premium.csv"
     shocks = pd.read_csv(file)["e_a"].to_numpy()
-    rows = [
-        ["solution", "with the bound", "without", "effect", "at rates above 7%", "at the bound"]
-    ]
+    rows = [["solution", "with the bound", "without", "effect", "at the bound"]]
     for label, grid in list(GRIDS.items())[: 1 if flags.quick else None]:
         paths = (Solution(Economy(rate_floor=x), grid).path(shocks) for x in (0.0, -99.0))
         rows.append(row(f"grid: {label}", *paths))

@@ -19,7 +19,7 @@ from sep.model.reported import lags_of, mark_undefined, reported
 from sep.settings import Method
 from sep.solve.continuation import Problem
 from sep.solve.fitted import FINE_STEP, FittedSolver, Periods
-from sep.solve.period import CALM_PERIODS, SHRINK_FACTOR, SMALLEST_SCALE
+from sep.solve.period import CALM_PERIODS, shrunk_scales
 
 _VALUES_A_CALL = 2**20
 _LIKELY = 0.01
@@ -257,18 +257,11 @@ class FittedEngine(Engine):
         if self.method.on_failure != "shrink":
             shock = known + (share + 0.01) * problem.shock
             return self._failure(fit, state, shock, solved, period, share, by_shock=True)
-        scale = 1.0
-        while (scale := scale * SHRINK_FACTOR) > SMALLEST_SCALE:
-            if scale <= share:
-                end, solved = follow(
-                    unshocked, (state, state), (known, known + scale * problem.shock)
-                )
-                after = np.tile(calm, (1, CALM_PERIODS, 1))
-                if (
-                    end == 1
-                    and solver.solve(fit, solved.values[0], after, chained=True).solved.all()
-                ):
-                    return scale, solved
+        after = np.tile(calm, (1, CALM_PERIODS, 1))
+        for scale in shrunk_scales(share):
+            end, solved = follow(unshocked, (state, state), (known, known + scale * problem.shock))
+            if end == 1 and solver.solve(fit, solved.values[0], after, chained=True).solved.all():
+                return scale, solved
         return 0.0, unshocked
 
     def _failure(

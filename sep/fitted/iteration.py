@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from sep.fitted.cloud import Moved, Unsettled
 from sep.fitted.effort import Effort
 from sep.fitted.measure import Successors
-from sep.fitted.regression import MOST_LOST, Regression
+from sep.fitted.regression import Regression
 from sep.kernel.fitted import Fit
 from sep.model.model import Array
 
@@ -72,7 +72,7 @@ def _iterate(
         shift = fine.shift()
         if (far := np.abs(shift) > FARTHEST_SHIFT * fine.points[:, inputs].std(axis=0)).any():
             raise Moved(shift * far)
-        lost = ~(np.isfinite(moves).all(axis=1) & (fine.lost < 5 * MOST_LOST))
+        lost = fine.hopeless(moves)
         if lost @ regression.mass > _NEGLIGIBLE * regression.mass.sum():
             return nearest, lost
         moves[lost] = np.median(moves[~lost], axis=0)

@@ -12,6 +12,8 @@ from sep.solve.fitted import FittedSolver, Periods, means
 
 COARSE_STEP = 3e-4
 """At a node, Newton ends after a step this small. The error is about its square."""
+MOST_LOST = 0.01
+"""A point is left out if the chance of a shock without a solution is larger."""
 _SOLVES_A_TASK = 8192
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
@@ -54,6 +56,10 @@ class Successors:
         found = np.concatenate(self._spread(measure, self._tasks()))
         self.values = values
         return found
+
+    def hopeless(self, measured: Array) -> np.ndarray:
+        """The points at which an iteration can no longer use what was last measured."""
+        return np.asarray(~(np.isfinite(measured).all(axis=1) & (self.lost < 5 * MOST_LOST)))
 
     def shift(self) -> Array:
         """How far the inputs lie from the points', on average, after the last solve."""

@@ -12,8 +12,8 @@ from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sep.fitted.cloud import NoFit
-from sep.fitted.measure import Successors
-from sep.fitted.regression import MOST_LOST, RAREST, Regression
+from sep.fitted.measure import MOST_LOST, Successors
+from sep.fitted.regression import RAREST, Regression
 from sep.kernel.fitted import Fit
 from sep.model.model import Array
 
@@ -44,7 +44,7 @@ def nearest(
     for count in range(steps):
         fit = regression.fit(current)
         indices = fit.indices_of(fine.expectations(fit))
-        lost = ~(np.isfinite(indices).all(axis=1) & (fine.lost < 5 * MOST_LOST))
+        lost = fine.hopeless(indices)
         if lost @ regression.mass > MOST_LOST * regression.mass.sum():
             raise NoFit("from many states a likely shock leaves no solution")
         errors = regression.weights[:, None] * indices - regression.design.orthonormal.T @ current

@@ -8,14 +8,12 @@ from scipy.linalg import solve_triangular
 from sep.algebra.basis import LINE, Atoms, Basis, logged
 from sep.fitted.cloud import Cloud, NoFit, linear_fit, whitening
 from sep.fitted.effort import Effort
-from sep.fitted.measure import Spread, Successors
+from sep.fitted.measure import MOST_LOST, Spread, Successors
 from sep.fitted.selection import Design, select
 from sep.fitted.tuning import tuned
 from sep.kernel.fitted import Fit, indices_of
 from sep.model.model import Array
 
-MOST_LOST = 0.01
-"""A point is left out if the chance of a shock without a solution is larger."""
 USUALLY_LOST = 5e-5
 """There is no fit if that chance is larger at most points, as under a disaster too deep."""
 LEANING = 0.25

@@ -15,6 +15,7 @@ from sep.history.smoother import Smoothed
 from sep.history.state_space import StateSpace
 from sep.inputs.dates import date_labels
 from sep.model.model import Array, Model, origin
+from sep.model.reported import lags_of
 from sep.results import layout
 from sep.results.csv_table import write_table
 from sep.results.history import START, START_DATES
@@ -137,7 +138,7 @@ def _paths(
 def _notional(model: Model, limit: Limit, smoothed: Smoothed) -> Array:
     """The variable, carried on past its limit in proportion to the bound's slack."""
     values, position = smoothed.path.values, model.position[limit.variable]
-    lags = np.vstack([smoothed.start, values[:-1]])
+    lags = lags_of(smoothed.start, values)
     slack = model.evaluate([limit.slack], lags, values, None, smoothed.shocks)[:, 0]
     slope = (model.steady_state[position] - limit.level) / limit.at_rest
     return np.asarray(values[:, position] + slope * np.minimum(slack, 0))

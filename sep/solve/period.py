@@ -1,7 +1,7 @@
 """One period, by all means in turn: Newton, continuation, SuperLU, and a smaller shock."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,6 +31,15 @@ SHRINK_FACTOR = 0.9
 SMALLEST_SCALE = 0.02
 CALM_PERIODS = 20
 """A shrunk shock must leave a state from which so many periods without shocks have a solution."""
+
+
+def shrunk_scales(most: float) -> Iterator[float]:
+    """The sizes up to `most` at which a shock without a solution is tried, the largest first."""
+    scale = 1.0
+    while scale > SMALLEST_SCALE:
+        scale *= SHRINK_FACTOR
+        if scale <= most:
+            yield scale
 
 
 @dataclass(frozen=True)
@@ -252,14 +261,11 @@ class PeriodSolver:
         only_shock_differs = start.differs_in_shocks_alone(target)
         if self.method.on_failure != "shrink" or not (only_shock_differs and target.shock.any()):
             return None
-        scale, solved = 1.0, trail.start
-        while scale > SMALLEST_SCALE:
-            scale *= SHRINK_FACTOR
-            if scale <= trail.share:
-                smaller = self._follow(trail.start, start.towards(target, scale), confirm=False)
-                if smaller.arrived and self._recovers(smaller.last):
-                    return scale, smaller.last
-        return 0.0, solved
+        for scale in shrunk_scales(trail.share):
+            smaller = self._follow(trail.start, start.towards(target, scale), confirm=False)
+            if smaller.arrived and self._recovers(smaller.last):
+                return scale, smaller.last
+        return 0.0, trail.start
 
     def _recovers(self, solved: Solved) -> bool:
         """Right at a fold, the next periods would have no solution whatever their shocks."""

@@ -165,7 +165,7 @@ def test_a_model_that_runs_away_in_deep_spells_gets_the_nearest_fit_and_a_warnin
     with pytest.warns(sep.SepWarning, match="holds back its deepest states"):
         errors = sep.accuracy("medium_nk", hybrid="fitted", periods=500).sel(equation="Bonds")
     assert errors["periods_at_bound"] > 0 and errors["mean"] < -4.9
-    assert np.quantile(errors["log_error"], 0.98) < -3.5
+    assert np.quantile(errors["log_error"], 0.98) < -3.6
 
 
 def test_a_unit_root_and_a_state_that_has_no_effect():
