@@ -41,7 +41,7 @@ INTEGERS = (
     *(f"bench_{name}" for name in BenchSlots.__annotations__),
     *("ascend", "descend", "report", "linearise_fork", "linearise_tail"),  # addresses, or 0
     *("chord_residuals", "chord_ascend", "chord_descend", "outside_rule", "take_rule"),  # the same
-    "horizon_span",  # of a row of `horizon_table`; 0 if the rule ignores the horizon
+    *("horizon_rows", "horizon_span"),  # of `horizon_table`; further from the end it is not felt
     "short_cuts",  # whether this solve may take them, or must have every node as right as the root
     *("tails_ascended", "tail_flags"),  # whether the pass down went up again, and what it found
     "fixed_end",  # whether the tails end on the terminal values rather than on the linear rule

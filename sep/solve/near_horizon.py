@@ -2,10 +2,11 @@
 
 Slow states have not died out by the horizon, so a node's rule depends on the periods left. The
 difference from the rule of an infinite horizon is small. The kernel adds it to second order, and
-its third order says where that is enough. The leads' jump to rest must not switch a bound either.
+the residuals along some tails show where that is enough. The leads' jump to rest must not switch a
+bound either.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -18,8 +19,11 @@ from sep.kernel.layout import padded
 from sep.model.model import Array
 from sep.solve.sensitivity import Sensitivity
 
-_LARGEST_TABLE, _LEAST_ROW = 4_000_000, 8000
+_LARGEST_TABLE, _LEAST_ROW = 4_000_000, 1500
 """Entries. However few a period has, it takes about as long to make as one with so many."""
+_NEGLIGIBLE = 1e-3
+"""Of the error allowed. A long spell at a bound magnifies what is left out."""
+_STARTS = 10
 _LOST_TO_THE_END = 0.15
 """The share of its steady-state gap that a bound may lose to the fixed end."""
 _PROBE, _FORGOTTEN = 1e-4, 1e-5
@@ -30,42 +34,75 @@ class Correction:
     table: Array
     """By periods left: what P gains in its forward rows, and the slope of that by each state."""
     errors: Array
-    """At the root, from the ball's surface at each depth. They grow with the cube of z."""
-    widest: Array
-    """The longest z at each depth, for what the end does to higher orders."""
+    """At the root, for each depth, over the cube of z."""
 
     def ranges(self, depths: np.ndarray, budgets: Array) -> Array:
-        return np.minimum(np.cbrt(budgets / self.errors[depths]), self.widest[depths])
-
-
-def can_be_corrected(sensitivity: Sensitivity) -> bool:
-    states, forward = len(sensitivity.system.states), len(sensitivity.system.forward)
-    entries = max(forward * states * (1 + states), _LEAST_ROW)
-    return sensitivity.fixed_end and sensitivity.horizon * entries <= _LARGEST_TABLE
+        return np.asarray(np.cbrt(budgets / self.errors[depths]))
 
 
 def correction(
-    sensitivity: Sensitivity, expansion: Expansion, axes: Array, budget: float
-) -> Correction:
-    """The `axes` span the ball."""
-    system, horizon, endless = sensitivity.system, sensitivity.horizon, expansion.rule()
-    forward, count, gains = system.forward, len(axes), sensitivity.gains_by_depth()
-    table = np.zeros((1 + horizon, 1 + count, padded(len(forward) * count)))
-    errors, widest = np.full(1 + horizon, np.inf), np.zeros(1 + horizon)
-    sizes = {z: _size(gains[-1], endless.dense(z, 0), axes) for z in range(4, endless.order + 1)}
-    at_the_end = min(((budget / x) ** (1 / z) for z, x in sizes.items() if x), default=np.inf)
-    to_ball, reached = np.linalg.inv(axes), np.eye(count)
-    in_scales = np.linalg.norm(axes / system.scale[system.states, None], 2)
-    for left, rule, _ in _last_periods(sensitivity, expansion, 3):
-        first, second, third = (rule.dense(z, 0) - endless.dense(z, 0) for z in (1, 2, 3))
-        slopes = np.concatenate([first[forward, :, None], 2 * second[forward]], axis=2)
-        table[left, :, : len(forward) * count] = slopes.reshape(-1, 1 + count).T
-        depth, reached = horizon - left, reached @ rule.transition
-        # A third order that vanishes does not show that the fourth does.
-        errors[depth] = _size(gains[depth], third, axes) + 1e-300
-        errors[depth] += _size(gains[depth], first, axes) * in_scales**3
-        widest[depth] = at_the_end / np.linalg.norm(to_ball @ reached @ axes, 2)
-    return Correction(table, errors, widest)
+    sensitivity: Sensitivity, expansion: Expansion, axes: Array, widest: Array, budget: float
+) -> Correction | None:
+    """The `axes` span the ball, and z is no longer than `widest` at each depth."""
+    forward, count = sensitivity.system.forward, len(axes)
+    endless, gains = expansion.rule(), sensitivity.gains_by_depth()
+    most = _LARGEST_TABLE // max(len(endless.linear) * count * (1 + count), _LEAST_ROW)
+    weights = np.abs(sensitivity.gains).max(axis=(0, 1))
+    changes = [[-endless.dense(z, 0) for z in (1, 2)]]
+    for rule, _ in islice(before_horizon(expansion, 2), sensitivity.horizon):
+        changes.append([rule.dense(z, 0) - endless.dense(z, 0) for z in (1, 2)])
+        in_z = [contract(x, [axes] * z).reshape(len(x), -1) for z, x in enumerate(changes[-1], 1)]
+        if weights @ np.linalg.norm(np.hstack(in_z), axis=1) < _NEGLIGIBLE * budget:
+            break
+        if len(changes) > most:
+            return None
+    first, second = map(np.array, zip(*changes, strict=True))
+    slopes = np.concatenate([first[:, forward, :, None], 2 * second[:, forward]], axis=3)
+    table = slopes.reshape(len(slopes), -1, 1 + count).swapaxes(1, 2)
+    table = np.pad(table, [(0, 0), (0, 0), (0, padded(table.shape[2]) - table.shape[2])])
+
+    def values(states: Array, left: int) -> Array:
+        found = endless.step(states, np.zeros(0)) * (left > 0)
+        if 0 < left < len(changes):
+            pairs = (states[:, :, None] * states[:, None]).reshape(len(states), -1)
+            found += states @ first[left].T + pairs @ second[left].reshape(len(found.T), -1).T
+        return found
+
+    errors = _errors(sensitivity, endless, values, axes, widest, gains)
+    return Correction(table, errors) if np.isfinite(table).all() else None
+
+
+def _errors(
+    sensitivity: Sensitivity,
+    endless: Rule,
+    values: Callable[[Array, int], Array],
+    axes: Array,
+    widest: Array,
+    gains: list[Array],
+) -> Array:
+    """Follows tails from a few depths, and adds up their residuals beyond the endless rule's."""
+    horizon, states, calm = sensitivity.horizon, endless.states, np.zeros(0)
+    starts = np.unique(np.linspace(0, horizon - 1, _STARTS).astype(int))
+    lengths, to_ball = np.maximum(widest[starts], _PROBE), np.linalg.inv(axes)
+    lags, totals = np.zeros((0, len(endless.linear))), np.zeros((0, len(gains[0])))
+    for depth in range(horizon):
+        left = horizon - depth
+        if depth in starts:
+            # What lasts until the end, alone and with each axis.
+            lasting = to_ball @ np.linalg.matrix_power(endless.transition, left) @ axes
+            z = np.linalg.svd(lasting)[2][:2]
+            z = np.vstack([z, z[0] + np.eye(len(axes)) * np.where(z[0] < 0, -1, 1)])
+            z = np.vstack([z, -z])
+            z *= lengths[starts == depth] / np.linalg.norm(z, axis=1, keepdims=True)
+            new = np.zeros((len(z), lags.shape[1]))
+            new[:, states] = z @ axes.T
+            lags, totals = np.vstack([lags, new]), np.pad(totals, [(0, len(z)), (0, 0)])
+        present, usual = values(lags[:, states], left), endless.step(lags[:, states], calm)
+        steps = sensitivity.steps(lags, present, values(present[:, states], left - 1))
+        steps -= sensitivity.steps(lags, usual, endless.step(usual[:, states], calm))
+        totals, lags = totals + np.abs(steps @ gains[depth].T), present
+    found = np.nan_to_num(totals, nan=1.0).reshape(len(starts), -1).max(axis=1) / lengths**3
+    return np.exp(np.interp(np.arange(1 + horizon), starts, np.log(found + 1e-300)))
 
 
 def undisturbed(sensitivity: Sensitivity, expansion: Expansion, axes: Array) -> Array:
@@ -89,7 +126,8 @@ def undisturbed(sensitivity: Sensitivity, expansion: Expansion, axes: Array) -> 
     usual, usual_move = losses(sensitivity.rule, sensitivity.rule), sensitivity.transition
     ending = endless = np.zeros((0, count))
     later = np.zeros_like(sensitivity.rule)
-    for left, rule, sign in _last_periods(sensitivity, expansion, 1):
+    last_periods = islice(before_horizon(expansion, 1), sensitivity.horizon)
+    for left, (rule, sign) in enumerate(last_periods, 1):
         ending = np.vstack(
             [ending @ (to_ball @ rule.transition @ axes), losses(rule.linear, later)]
         )
@@ -101,16 +139,3 @@ def undisturbed(sensitivity: Sensitivity, expansion: Expansion, axes: Array) -> 
             found[: sensitivity.horizon - left] = found[sensitivity.horizon - left]
             break
     return found
-
-
-def _last_periods(
-    sensitivity: Sensitivity, expansion: Expansion, order: int
-) -> Iterator[tuple[int, Rule, float]]:
-    for left, each in enumerate(islice(before_horizon(expansion, order), sensitivity.horizon), 1):
-        yield left, *each
-
-
-def _size(gain: Array, term: Array, axes: Array) -> float:
-    """No less than the term's effect on the root from anywhere in the ball."""
-    in_z = contract(term, [axes] * (term.ndim - 1)).reshape(len(term), -1)
-    return float(np.linalg.norm(gain @ in_z, axis=1).max())

@@ -138,6 +138,7 @@ class ShortCuts:
                 row_ranges=parts["ranges"],
                 range_share=1.0,
                 horizon_table=parts["correction"],
+                horizon_rows=len(parts["correction"]),
                 horizon_span=parts["correction"].shape[2],
                 horizon_slopes=np.zeros(parts["correction"].shape[2]),
             )
@@ -151,9 +152,10 @@ class ShortCuts:
         rule = tail_rule(found, self._budget, (self._budget / found.errors[0]) ** 0.5)
         parts: dict[str, Any] = {}
         if rule:
-            by_end = found.far_from_end(rule.axes, self._depths, _SLIP * self._budgets)
             if rule.correction:
-                by_end = np.fmax(by_end, rule.correction.ranges(self._depths, self._budgets))
+                by_end = rule.correction.ranges(self._depths, self._budgets)
+            else:
+                by_end = found.far_from_end(rule.axes, self._depths, _SLIP * self._budgets)
             ranges = np.minimum(rule.ranges(self._depths, self._budgets), by_end)
             rows = np.arange(ranges.shape[1])
             # A tail's head has a shock, which the rule does not know.

@@ -6,6 +6,7 @@ It is found by measuring the polynomial's residuals in the model's own equations
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from sep.errors import ModelError
 from sep.kernel.polynomial import Polynomial
 from sep.kernel.system import Integers
 from sep.model.model import Array
-from sep.solve.near_horizon import Correction, can_be_corrected, correction, undisturbed
+from sep.solve.near_horizon import Correction, correction, undisturbed
 from sep.solve.rules import first_order, riskless_expansion
 from sep.solve.sensitivity import Sensitivity
 
@@ -30,8 +31,6 @@ NEAREST_BOUND = 0.75
 """The share of its steady-state gap that a bound may lose on the way from the ball."""
 _MOST_IGNORED, _MOST_MENDED = 100, 1e6
 """What the horizon may do to a typical root, in budgets, for the rule to be of use."""
-_NEGLIGIBLE = 1e-3
-"""The same, under which it is not corrected. A long spell at a bound magnifies it."""
 _TYPICAL_DEPTH = 8
 _THINNEST = 0.25
 """Of what an axis could have alone, so that states off the usual paths still fit."""
@@ -68,7 +67,7 @@ def tail_rule(sensitivity: Sensitivity, budget: float, radius: float) -> TailRul
         return None
     axes, typical = _typical_states(sensitivity)
     depth = np.array([min(_TYPICAL_DEPTH, sensitivity.horizon)])
-    slip = budget * (_MOST_MENDED if can_be_corrected(sensitivity) else _MOST_IGNORED)
+    slip = budget * (_MOST_MENDED if sensitivity.fixed_end else _MOST_IGNORED)
     if sensitivity.slowest > 0.999 or sensitivity.far_from_end(axes * typical, depth, slip) < 1:
         return None
     try:
@@ -93,20 +92,14 @@ def tail_rule(sensitivity: Sensitivity, budget: float, radius: float) -> TailRul
     at_depths = sensitivity.at_each_depth(errors)
     # Pruning adds its own error, even to a rule that is exact.
     at_depths = np.maximum(at_depths, budget * sensitivity.errors / sensitivity.errors[0])
-    halfway, mended = np.array([sensitivity.horizon // 2]), None
     clear = np.full(1 + sensitivity.horizon, widest)
-    try:
-        with np.errstate(all="ignore"):
-            if sensitivity.fixed_end:
-                clear = np.minimum(clear, np.nan_to_num(undisturbed(sensitivity, expansion, axes)))
-            unfelt = sensitivity.far_from_end(axes, halfway, _NEGLIGIBLE * budget)
-            if can_be_corrected(sensitivity) and unfelt < widest:
-                mended = correction(sensitivity, expansion, axes, budget)
-    except np.linalg.LinAlgError:  # singular at some horizon
-        return None
-    if mended and not np.isfinite(mended.table).all():
-        return None
-    return TailRule(polynomial, order, axes, at_depths, clear, mended)
+    if not sensitivity.fixed_end:
+        return TailRule(polynomial, order, axes, at_depths, clear, None)
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # singular at some horizon
+        clear = np.minimum(clear, np.nan_to_num(undisturbed(sensitivity, expansion, axes)))
+        if mended := correction(sensitivity, expansion, axes, clear, budget):
+            return TailRule(polynomial, order, axes, at_depths, clear, mended)
+    return None
 
 
 def _typical_states(sensitivity: Sensitivity) -> tuple[Array, Array]:

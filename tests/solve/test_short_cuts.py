@@ -110,7 +110,7 @@ def test_a_tail_ends_early_although_its_state_outlasts_the_horizon(monkeypatch, 
         expected = run(model, shocks, order=1, hybrid=0, horizon=120, solver="superlu").values[:, 1]
     assert distance(p, expected) < 2e-10
     work = engine.solver.newton.workspace
-    assert work.horizon_span > 0 and work.rule_count >= len(shocks) // 2
+    assert work.horizon_rows > 0 and work.rule_count >= len(shocks) // 2
 
 
 def test_a_medium_model_ends_its_tails_early_before_a_fixed_end():
@@ -146,3 +146,29 @@ def test_a_long_spell_at_a_bound_does_not_magnify_the_horizon(counted):
     t = values[:, 1].argmin()
     check = Engine(model, sep.Method(solver="superlu", **method)).run(values[t - 1], shocks[[t]])
     assert values[t, 1] < -1 and distance(values[[t]], check.values) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("equations", "stderr", "horizon"),
+    [
+        ("a = 0.97*a(-1) + e; p = 0.5*p(+1) + a; q = 0.99*q(+1) + p^2;", 0.01, 60),
+        ("a = 0.97*a(-1) + e; p = 0.5*p(+1) + a; q = 0.99*q(+1) + p^2;", 0.01, 200),
+        ("a = 0.995*a(-1) + e; p = 0.995*p(+1) + a^2; q = 0.99*q(+1) + a^5;", 0.003, 600),
+        ("a = 0.985*a(-1) + e; p = 0.97*p(+1) + a^2; q = 0.8*q(+1) + p^2;", 0.004, 80),
+    ],
+)
+def test_an_end_that_is_felt_only_at_higher_orders(counted, equations, stderr, horizon):
+    model, method = small_model("a p q", equations, stderr=stderr), {"order": 0, "horizon": horizon}
+    shocks = draw(model, 0, 0, 0, 60)
+    expected = run(model, shocks, solver="superlu", **method).values
+    assert distance(run(model, shocks, **method).values, expected) < 1e-9
+
+
+def test_audits_do_away_with_a_rule_that_is_wrong(monkeypatch):
+    monkeypatch.setattr(short_cuts, "WORK_WORTH_A_RULE", 0)
+    model = small_model("a p", "a = 0.96*a(-1) + e; p = 0.94*p(+1) + a;", stderr=0.02)
+    shocks, engine = draw(model, 0, 0, 0, 60), Engine(model, sep.Method(order=0, horizon=100))
+    engine.run(model.steady_state, shocks[:1])
+    engine.solver.newton.workspace.arrays["horizon_table"][:] = 0
+    a, p = engine.run(model.steady_state, shocks).values.T
+    assert distance(p, a * np.sum((0.96 * 0.94) ** np.arange(100))) < 1e-9

@@ -17,6 +17,8 @@ LONGEST_AUDIT_GAP = 128
 """The gap between audits doubles up to this."""
 FEWEST_UNAUDITED = 4
 """A call that ends so many periods after the last audit ends with another."""
+GROSS = 10
+"""After an error of so many tolerances, no tail ends early."""
 AT_BOUND = 0.1
 """The radii were chosen at the steady state. A spell at a bound magnifies errors."""
 PATIENCE = 16
@@ -158,6 +160,8 @@ def audit(w: Work) -> int:
     if error > w.tolerance / 2 and w.radius > FINEST_RADIUS and error > 10 * rounding(w):
         w.radius = max(w.radius / min(5 * error / w.tolerance, 1e4), FINEST_RADIUS)
         w.range_share /= 2
+        if error > GROSS * w.tolerance or w.radius == FINEST_RADIUS:
+            w.take_rule = 0  # no radius cures its errors
         solve_in_full(w)  # for the reach of chord steps
         if error > w.tolerance:
             return 0

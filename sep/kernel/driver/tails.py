@@ -246,7 +246,7 @@ def end_on_rule(w: Work, group: int, row: int) -> None:
         left = w.tail_lengths[group * w.width + lane] - row
         sign = w.end_sign * (w.steady_sign if left & 1 else 1)
         w.values[start + w.orientation * w.width + lane] = sign
-        if w.horizon_span:
+        if left < w.horizon_rows:
             add_horizon(w, start + lane, left)
 
 
