@@ -18,6 +18,8 @@ _ABANDONED_SECONDS = 3600
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _written: dict[Path, int] = {}
 """The bytes that this process has added to each cache since it last tidied that."""
+_unwritten: dict[tuple[Path, str], bytes] = {}
+"""Entries that their folder refused, kept for as long as this process lasts."""
 
 
 def folder() -> Path:
@@ -40,7 +42,7 @@ def read(name: str) -> bytes | None:
     try:
         stored = (folder() / f"{name}.bin").read_bytes()
     except OSError:
-        return None
+        return _unwritten.get((folder(), name))
     checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
     return content if hashlib.sha256(content).digest() == checksum else None
 
@@ -60,6 +62,9 @@ def write(name: str, content: bytes) -> None:
                 SepWarning,
                 stacklevel=1,  # so that it is shown once
             )
+            _unwritten[folder(), name] = content
+            while sum(map(len, [*_unwritten.values()])) > LARGEST_CACHE_BYTES / 5:
+                _unwritten.pop(next(iter(_unwritten)), None)
     # Listing a large cache takes longer than a new parameter value does, so it is done seldom.
     _written[folder()] = _written.get(folder(), LARGEST_CACHE_BYTES) + len(content)
     if _written[folder()] > LARGEST_CACHE_BYTES / 100:

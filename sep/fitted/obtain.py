@@ -46,7 +46,7 @@ def fit_for(model: Model, method: Method) -> Record | None:
     """Plain JSON, with a "report" and the "errors" for the user; None if no fit is needed."""
     if not needs_fit(model, method):
         return None
-    fit = dict(json.loads(cache.remember(fit_key(model), lambda: own_fit(solver_for(model)))))
+    fit: Record = json.loads(cache.remember(fit_key(model), lambda: own_fit(solver_for(model))))
     if "refusal" in fit:
         raise SolveError(f"--hybrid fitted found no equilibrium of {model.name}. {fit['refusal']}")
     _warn_of(fit["shortfall"], f"the fit of {model.name}")

@@ -127,6 +127,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
     monkeypatch.setenv("SEP_CACHE_DIR", str(tmp_path / "file" / "cache"))
     with pytest.warns(sep.SepWarning, match="cannot write to the cache.*SEP_CACHE_DIR"):
         assert cache.remember(cache.key("entry"), lambda: b"made") == b"made"
+    assert cache.remember(cache.key("entry"), lambda: b"made again") == b"made"
 
 
 def test_what_a_killed_writer_left_in_the_cache_is_removed(tmp_path, monkeypatch):
