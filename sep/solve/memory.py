@@ -7,7 +7,8 @@ from sep.resources import available_bytes
 from sep.settings import Method
 from sep.solve.tree import TreeSize
 
-_ALWAYS_FREE = 2**24
+_ALWAYS_FREE = 6 * 10**6
+"""Python itself varies by more, and finding out would slow the start of every small run."""
 admitted: set[int] = set()
 """The bytes of each tree of the current command, which every worker will need too."""
 
