@@ -17,7 +17,7 @@ from bench.tables import at_least, at_most, header
 from sep.examples import FOLDER
 
 ROUNDS = 3
-WARM_STARTS = 4
+WARM_STARTS = 6
 _CHECKOUT = str(Path(__file__).parents[1])
 # What a run of one period takes is the set-up, and is left out.
 _PERIODS = """
@@ -72,18 +72,16 @@ def start(release: str) -> None:
     for package in ("sep", "perturb"):  # as pip did for the release
         compileall.compile_dir(Path(_CHECKOUT, package), quiet=1)
     runs = [(count, cache) for count in (1, 10_000) for cache in ("empty", "warm")]
-    found = np.zeros((ROUNDS, 2, len(runs), 2))
-    for turn, (python, source) in enumerate(_pythons(release) * ROUNDS):
+    found = np.full((ROUNDS, 2, len(runs), 2), np.inf)
+    for turn in range(ROUNDS):
         with tempfile.TemporaryDirectory() as folder:
             for index, (count, cache) in enumerate(runs):
-                command = [python, "-m", "sep", "simulate", MODEL, f"--periods={count}"]
-                settings = {"PYTHONPATH": source, "SEP_CACHE_DIR": f"{folder}/{count}"}
-                times = WARM_STARTS if (count, cache) == (1, "warm") else 1
-                each = [
-                    usage_of([*command, "--workers=1"], folder, **settings) for _ in range(times)
-                ]
-                usage = min(each, key=lambda usage: usage.cpu)
-                found[(*divmod(turn, 2), index)] = usage.cpu, usage.peak_megabytes
+                flags = ["-m", "sep", "simulate", MODEL, f"--periods={count}", "--workers=1"]
+                for _ in range(WARM_STARTS if (count, cache) == (1, "warm") else 1):
+                    for side, (python, source) in enumerate(_pythons(release)):
+                        own = {"PYTHONPATH": source, "SEP_CACHE_DIR": f"{folder}/{side}-{count}"}
+                        usage, best = usage_of([python, *flags], folder, **own), found[turn, side]
+                        best[index] = np.minimum(best[index], (usage.cpu, usage.peak_megabytes))
     names = [f"--periods {count}, {cache} cache" for count, cache in runs]
     ours, theirs = found.min(axis=0)
     header("a command", "s", "first release", "MB", "first release")

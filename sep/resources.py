@@ -40,7 +40,7 @@ def available_bytes(*, alone: bool = True) -> int:
     """What the machine and every cgroup have left; for this process `alone`, also `ulimit -v`."""
     import psutil
 
-    limits = [psutil.virtual_memory().available, *_left_in_cgroups()]
+    limits = [psutil.virtual_memory().available, *left_in_cgroups()]
     if alone and sys.platform == "linux":
         process = psutil.Process()
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
@@ -49,7 +49,7 @@ def available_bytes(*, alone: bool = True) -> int:
     return max(int(min(limits)), 0)
 
 
-def _left_in_cgroups() -> Iterator[int]:
+def left_in_cgroups() -> Iterator[int]:
     for group in _groups("memory"):
         for limit, use, prefix in _MEMORY_FILES:
             with contextlib.suppress(OSError, ValueError):  # "max" is no limit

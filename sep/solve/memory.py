@@ -3,19 +3,20 @@
 from decimal import Decimal
 
 from sep.errors import InputError
-from sep.resources import available_bytes
+from sep.resources import available_bytes, left_in_cgroups
 from sep.settings import Method
 from sep.solve.tree import TreeSize
 
-_ALWAYS_FREE = 6 * 10**6
-"""Python itself varies by more, and finding out would slow the start of every small run."""
+_SMALL = 2**25
+"""Only a container can lack so few bytes, and asking the machine would slow every start."""
 admitted: set[int] = set()
 """The bytes of each tree of the current command, which every worker will need too."""
 
 
 def require_memory(method: Method, size: TreeSize, bytes_a_node: int) -> None:
     needed = size.nodes * bytes_a_node
-    if needed < _ALWAYS_FREE or needed <= (available := available_bytes()):
+    available = min([_SMALL, *left_in_cgroups()]) if needed < _SMALL else available_bytes()
+    if needed <= available:
         admitted.add(needed)
         return
     remedies = ["a lower --order", "a shorter --horizon"]

@@ -6,6 +6,7 @@ near the steady state, and small ones end their tails on a polynomial. The spot 
 three.
 """
 
+import gc
 import io
 from functools import cached_property
 from pathlib import Path
@@ -157,6 +158,7 @@ class ShortCuts:
             else:
                 by_end = found.far_from_end(rule.axes, self._depths, _SLIP * self._budgets)
             ranges = np.minimum(rule.ranges(self._depths, self._budgets), by_end)
+            gc.collect()  # the expansion's caches are cyclic, and compiling needs the room
             rows = np.arange(ranges.shape[1])
             # A tail's head has a shock, which the rule does not know.
             is_calm = (rows > 0) & (rows < self._place.lane_lengths[:, None])
